@@ -5,7 +5,7 @@ import numpy as np
 from gridpact.audit.verdict import Audit
 from gridpact.client.attacks import STRENGTHS, Attack
 from gridpact.protocol.local import propose
-from gridpact.protocol.twin import Outcome
+from gridpact.protocol.reference import Outcome
 from gridpact.protocol.window import Window
 from gridpact.studies.trial import TARGET, VEHICLES, Trial
 
@@ -50,38 +50,41 @@ def measure(cell):
     prover = trial.play(ROUND_LIMIT if play_on else 2)
     if not play_on and trial.attacker not in prover.cheats:
         prover = trial.play(ROUND_LIMIT)
-    twin = prover.ledger.epochs[0]
+    model = prover.ledger.epochs[0]
     breach = prover.cheats.get(trial.attacker) if trial.attack else None
-    rounds = breach.round + 1 if breach else twin.closed_rounds
+    rounds = breach.round + 1 if breach else model.closed_rounds
     honest = len(trial.vehicles) - bool(trial.attack)
     return {
         "protocol": trial.protocol,
         "attack": trial.attack.kind if trial.attack else "none",
         "proof_round": breach and breach.round,
-        "honest_proposals": honest * twin.closed_rounds,
+        "honest_proposals": honest * model.closed_rounds,
         "honest_accused": len(prover.cheats) - bool(breach),
         "uneven": len(set(trial.vehicles)) > 1,
         "suspect": Audit(prover.ledger, prover.cheats).suspect is not None,
-        "diverged": twin.outcome == Outcome.DIVERGED,
-    } | departures(trial, twin, rounds if trial.attack else 0)
+        "diverged": model.outcome == Outcome.DIVERGED,
+    } | departures(trial, model, rounds if trial.attack else 0)
 
 
-def departures(trial, twin, rounds):
+def departures(trial, model, rounds):
     """Whether the attacker strayed beyond the tolerance from what an honest client would send.
 
     It is `rigid` if its own block never changed, as that of a fleet with no flexibility.
     """
     member, window = trial.attacker, Window.of(trial.fleets[-1])
-    replayed, rho = type(twin)(twin.terms, twin.members), [slot.rho for slot in twin.terms.slots]
+    replayed, rho = (
+        type(model)(model.terms, model.members),
+        [slot.rho for slot in model.terms.slots],
+    )
     own, beyond = [], False
-    for round_ in twin.rounds[:rounds]:
+    for round_ in model.rounds[:rounds]:
         made = round_.submissions[member]
         moved = np.abs(made.proposal - propose(replayed, member, window, own[-1] if own else None))
         tolerance_wh = 2  # the slack of the consistency check in sharing
         if trial.protocol == "consensus":
-            tolerance_wh = [twin.stationarity(made, t)[1] / step for t, step in enumerate(rho)]
+            tolerance_wh = [model.stationarity(made, t)[1] / step for t, step in enumerate(rho)]
         beyond |= bool(np.any(moved > tolerance_wh))
-        own.append(twin.own(made))
+        own.append(model.own(made))
         for other in round_.submissions.values():
             replayed.submit(other.member, other.proposal)
     return {"beyond": beyond, "rigid": all(np.array_equal(block, own[0]) for block in own)}

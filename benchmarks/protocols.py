@@ -29,7 +29,7 @@ from gridpact.chain.connection import Connection
 from gridpact.chain.depot import shared_code
 from gridpact.devnode.accounts import dev_account
 from gridpact.market.table import write_table
-from gridpact.protocol.consensus import ConsensusTwin
+from gridpact.protocol.consensus import ConsensusModel
 from gridpact.protocol.local import propose
 from gridpact.protocol.window import Window
 from gridpact.simulation.run import run
@@ -147,16 +147,16 @@ def solver(folder: Path) -> Iterator[Row]:
     yield "Members", "Slots", "gridpact", "SLSQP", "Largest difference"
     for members, slots in ((3, 24), (10, 24), (3, 96)):
         planned = scenario("consensus", [PAPER_FLEET] * members, NIGHT[slots], version=1)
-        twin = ConsensusTwin(terms := planned.terms(), tuple(range(members)))
+        model = ConsensusModel(terms := planned.terms(), tuple(range(members)))
         windows, samples = [Window.of(fleet) for fleet in planned.fleets], []
         for _ in range(5):
-            anchor, start = twin.anchor(0) / 1e6, time.perf_counter()
-            ours, middle = propose(twin, 0, windows[0]), time.perf_counter()
+            anchor, start = model.anchor(0) / 1e6, time.perf_counter()
+            ours, middle = propose(model, 0, windows[0]), time.perf_counter()
             theirs = slsqp_proposal(planned.impact, planned.fleets[0], 0, anchor, terms.rho)
             gap = np.abs(ours / 1e6 - theirs).max()
             samples.append((middle - start, time.perf_counter() - middle, gap))
             for member, window in enumerate(windows):
-                twin.submit(member, propose(twin, member, window))
+                model.submit(member, propose(model, member, window))
         (fast, slow, _), gap = np.median(samples, axis=0) * 1000, np.max(samples, axis=0)[2] * 1000
         yield members, slots, f"{fast:.1f} ms", f"{slow:,.0f} ms", f"{gap:.1f} kWh"
 

@@ -11,13 +11,13 @@ from gridpact.chain.connection import Connection
 from gridpact.chain.deployer import deploy
 from gridpact.chain.follower import Follower
 from gridpact.chain.provider import still_chain
-from gridpact.chain.relay import Reverted
+from gridpact.chain.relay import ExecutionReverted
 from gridpact.chain.sender import Call, transact
 from gridpact.devnode.accounts import dev_account
 from gridpact.model.horizon import make_horizon
 from gridpact.model.impact import PriceImpact
 from gridpact.protocol.fixed import pack
-from gridpact.protocol.refusal import Refusal
+from gridpact.protocol.revert import Revert
 from gridpact.protocol.terms import GAS_CAP
 from gridpact.scenario.load import Party, Scenario
 from gridpact.scenario.settings import PactSettings
@@ -38,9 +38,9 @@ def declared(protocol, energies_wh, slots, version=2, **pact):
 
 def refused(name, action, *arguments, **options):
     """Returns the words of the refusal."""
-    with pytest.raises(Refusal, match=rf"\({name}\): [a-z0-9-]") as refusal:
+    with pytest.raises(Revert, match=rf"\({name}\): [a-z0-9-]") as revert:
         action(*arguments, **options)
-    return str(refusal.value)
+    return str(revert.value)
 
 
 def skip_to(connection, timestamp):
@@ -75,11 +75,11 @@ class Deployed:
 
     @property
     def ledger(self):
-        """Reading it replays the contract's records through the twin, and fails if they differ."""
+        """Reading it replays the records on the reference model, and fails on any difference."""
         return self.follower.sync()
 
     @property
-    def twin(self):
+    def model(self):
         return self.ledger.epochs[-1]
 
     def balance(self, address=None):
@@ -101,8 +101,8 @@ class Deployed:
         try:
             call = {"from": account.address, "to": to, "data": data, "value": value}
             self.connection.w3.eth.call(call)
-        except Reverted as revert:
-            raise self.contract.artifact.refusal(revert.data) from None
+        except ExecutionReverted as revert:
+            raise self.contract.artifact.decode_revert(revert.data) from None
         raise AssertionError(f"out of gas with {gas:,}")
 
     def join_all(self):
@@ -116,7 +116,7 @@ class Deployed:
         data = pack(np.asarray(proposal, np.int64))
         return self.send(member, "submit", *place, self.call("basis"), data, **options)
 
-    def call_time(self):
+    def enforce_deadline(self):
         self.skip_to(self.ledger.deadline + 1)
         self.send(self.stranger, "callTime")
 

@@ -1,4 +1,4 @@
-"""Attacks, played out on the twin."""
+"""Attacks, played out on the reference model."""
 
 import numpy as np
 import pytest
@@ -37,8 +37,8 @@ def test_every_attack_that_moves_a_value_is_proven_and_nobody_else_is_accused(
 ):
     moved = []
 
-    def watched(attack, twin, member, window, honest):
-        sent = tamper(attack, twin, member, window, honest)
+    def watched(attack, model, member, window, honest):
+        sent = tamper(attack, model, member, window, honest)
         moved.append(np.abs(sent - honest).max())
         return sent
 
@@ -47,11 +47,15 @@ def test_every_attack_that_moves_a_value_is_proven_and_nobody_else_is_accused(
         patch.setattr(attacks_module, "tamper", watched)
         attack = f"m0:{kind}@{start}:{strength}:{target}"
         audit = run(planned, attacks=[attack], enforce=False, off_chain=True).audit
-    cheats, (twin,) = audit.cheats, audit.ledger.epochs
+    cheats, (model,) = audit.cheats, audit.ledger.epochs
     assert set(cheats) <= {0}
     if kind == "consistent-freeze":  # provable only if some round favours the block of another
-        made = [round_.submissions[0] for round_ in twin.rounds]
-        checks = [consistency(twin.pulls(a), twin.own(b) - twin.own(a)) for a in made for b in made]
+        made = [round_.submissions[0] for round_ in model.rounds]
+        checks = [
+            consistency(model.negative_gradients(a), model.own(b) - model.own(a))
+            for a in made
+            for b in made
+        ]
         assert bool(cheats) == any(breach > tolerance for breach, tolerance in checks)
     elif max(moved, default=0) > (3 if kind in STRENGTHS and "freeze" not in kind else 1000):
         assert cheats[0].round >= start

@@ -17,7 +17,7 @@ TOLERANCE = 101_000
 def market(price, slope, curvature):
     """The same prices for the contract and for the formula."""
     lanes = np.rint(np.array([price, slope, curvature]).T * [1e9, 1e12, 1e15]).astype(np.int64)
-    slots = [Slot.from_lanes(*row, 1) for row in lanes.tolist()]
+    slots = [Slot.from_fixed_point(*row, 1) for row in lanes.tolist()]
     return slots, PriceImpact(None, *(lanes / [1e9, 1e12, 1e15]).T)
 
 

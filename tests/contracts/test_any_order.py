@@ -13,9 +13,9 @@ from gridpact.client.member import Member
 from gridpact.protocol.actions import Step
 from gridpact.protocol.ledger import Phase
 from gridpact.protocol.local import propose
-from gridpact.protocol.refusal import Refusal
+from gridpact.protocol.revert import Revert
 from gridpact.protocol.window import Window
-from tests.contracts.test_twin import wild_proposal
+from tests.contracts.test_reference_model import wild_proposal
 from tests.pacts import PAYEE, PROTOCOLS, Deployed, declared
 
 OTHERS = st.integers(1, 3)  # members 1 and 2, and a stranger
@@ -45,8 +45,8 @@ class AnyOrder(RuleBasedStateMachine):
         """A call may be refused, but only by name: a panic or an empty revert is a fault."""
         try:
             action(*arguments, **options)
-        except Refusal as refusal:
-            assert refusal.name != "unnamed"
+        except Revert as revert:
+            assert revert.name != "unnamed"
 
     def let_the_honest_member_act(self):
         while True:
@@ -100,7 +100,7 @@ class AnyOrder(RuleBasedStateMachine):
     def funds_are_conserved_and_the_honest_member_stays(self):
         pact, ledger = self.pact, self.pact.ledger
         assert pact.balance() + pact.balance(PAYEE) == pact.stake * len(ledger.joined)
-        assert ledger.standing(0) != "ejected"
+        assert ledger.member_status(0) != "ejected"
         assert ledger.ended or pact.balance(PAYEE) == 0
 
     def teardown(self):
@@ -108,11 +108,11 @@ class AnyOrder(RuleBasedStateMachine):
             return
         pact = self.pact
         pact.skip_to(pact.terms.rules.closing_time + pact.terms.rules.challenge_seconds + 1)
-        with suppress(Refusal):
+        with suppress(Revert):
             pact.send(pact.stranger, "callTime")
         ledger = pact.ledger
         assert ledger.phase in (Phase.SETTLED, Phase.EXPIRED)
-        assert ledger.standing(0) != "ejected"
+        assert ledger.member_status(0) != "ejected"
         for member in set(ledger.members) - ledger.withdrawn:
             before = pact.balance(PAYEE)
             pact.send(member, "withdraw", PAYEE)

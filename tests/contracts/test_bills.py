@@ -1,4 +1,4 @@
-"""The views that bill, against the twin, where a tariff is hardest to define."""
+"""The views that bill, against the reference model, where a tariff is hardest to define."""
 
 from dataclasses import replace
 
@@ -7,7 +7,7 @@ import pytest
 
 from gridpact.model.impact import PriceImpact
 from gridpact.protocol.bills import MONEY_UNITS_PER_EUR
-from tests.contracts.test_twin import assert_bills_equal_the_twin
+from tests.contracts.test_reference_model import assert_bills_equal_the_reference_model
 from tests.pacts import PROTOCOLS, Deployed, declared
 
 PLANS = np.array([[4, 0, 1, 0], [1, 0, 3, 2], [1, 0, 3, 2]]) * (10**8 + 7)  # nobody buys in slot 1
@@ -20,9 +20,9 @@ MARKETS = {
 
 
 def propose(pact, member):
-    twin = pact.twin
-    proposal = np.zeros(twin.shape, np.int64)
-    proposal[twin.row(member)] = PLANS[member]
+    model = pact.model
+    proposal = np.zeros(model.shape, np.int64)
+    proposal[model.row(member)] = PLANS[member]
     pact.submit(member, proposal)
 
 
@@ -33,10 +33,10 @@ def test_the_bills_of_a_pact_that_did_not_converge_add_up_to_the_markets_cost(an
         planned.impact.horizon, np.array(price, float), np.full(4, slope), np.zeros(4)
     )
     pact = Deployed(replace(planned, impact=impact), anvil_url).join_all()
-    assert assert_bills_equal_the_twin(pact) == ([0] * 3, [0] * 3)
+    assert assert_bills_equal_the_reference_model(pact) == ([0] * 3, [0] * 3)
     for member in range(3):
         propose(pact, member)
-    bills, transfers = assert_bills_equal_the_twin(pact)
+    bills, transfers = assert_bills_equal_the_reference_model(pact)
     total = PLANS.sum(axis=0) / 1e6
     assert sum(bills) / MONEY_UNITS_PER_EUR == pytest.approx(total @ (price + slope * total))
     assert slope or transfers == [0] * 3
@@ -47,10 +47,12 @@ def test_the_ejected_have_no_bill_and_one_member_left_has_no_transfer(protocol):
     pact = Deployed(declared(protocol, [10**9] * 3, 4)).join_all()
     for member in (0, 1, 2, 2, 1):
         propose(pact, member)
-    pact.call_time()
-    bills, _ = assert_bills_equal_the_twin(pact)  # from the schedules of the epoch before
+    pact.enforce_deadline()
+    bills, _ = assert_bills_equal_the_reference_model(
+        pact
+    )  # from the schedules of the epoch before
     assert (bills[0], min(map(abs, bills[1:])) > 0) == (0, True)
     propose(pact, 2)
-    pact.call_time()
-    bills, transfers = assert_bills_equal_the_twin(pact)
+    pact.enforce_deadline()
+    bills, transfers = assert_bills_equal_the_reference_model(pact)
     assert (bills[:2], bills[2] != 0, transfers) == ([0, 0], True, [0] * 3)

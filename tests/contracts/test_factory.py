@@ -9,7 +9,7 @@ from gridpact.chain.contract import Contract, encode_terms
 from gridpact.chain.deployer import deploy
 from gridpact.chain.follower import follow
 from gridpact.chain.history import read_history
-from gridpact.chain.relay import Reverted
+from gridpact.chain.relay import ExecutionReverted
 from tests.pacts import PAYEE, PROTOCOLS, Deployed, declared, mine, refused
 
 
@@ -76,9 +76,9 @@ def test_our_code_with_another_reader_is_refused(pact):
 
 def test_the_depot_places_code_once(pact):
     depot = pact.connection.full_block(3)["transactions"][0]
-    with pytest.raises(Reverted) as revert:
+    with pytest.raises(ExecutionReverted) as revert:
         pact.connection.w3.eth.call({"to": depot["to"], "data": depot["input"]})
-    assert artifact("depot", 2).refusal(revert.value.data).name == "NotPlaced"
+    assert artifact("depot", 2).decode_revert(revert.value.data).name == "NotPlaced"
 
 
 def test_only_the_metadata_hash_may_differ_from_the_artifact():

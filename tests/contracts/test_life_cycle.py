@@ -10,7 +10,7 @@ from gridpact.chain.provider import still_chain
 from gridpact.protocol.fixed import pack
 from gridpact.protocol.ledger import Phase
 from gridpact.protocol.local import propose
-from gridpact.protocol.twin import Outcome
+from gridpact.protocol.reference import Outcome
 from gridpact.protocol.window import Window
 from tests.pacts import PAYEE, PROTOCOLS, Deployed, declared, refused
 
@@ -27,32 +27,32 @@ def test_each_misuse_gets_its_named_error(protocol):
     assert "waiting for members" in refused("WrongPhase", pact.submit, 0, [0, 0, 0])
     pact.send(1, "join", 1, value=pact.stake)
 
-    fine, basis = np.ones(pact.twin.shape, np.int64), pact.call("basis")
+    fine, history_hash = np.ones(pact.model.shape, np.int64), pact.call("basis")
     refused("NotAMember", pact.submit, pact.stranger, fine)
     assert "round 0 of epoch 0" in refused(
-        "WrongRound", pact.send, 0, "submit", 0, 1, basis, pack(fine)
+        "WrongRound", pact.send, 0, "submit", 0, 1, history_hash, pack(fine)
     )
-    refused("WrongRound", pact.send, 0, "submit", 1, 0, basis, pack(fine))
+    refused("WrongRound", pact.send, 0, "submit", 1, 0, history_hash, pack(fine))
     refused("WrongBasis", pact.send, 0, "submit", 0, 0, bytes(32), pack(fine))
     assert f"{fine.size} values" in refused("WrongLength", pact.submit, 0, [1, 2])
-    refused("WrongLength", pact.send, 0, "submit", 0, 0, basis, pack(fine) + b"\0")
+    refused("WrongLength", pact.send, 0, "submit", 0, 0, history_hash, pack(fine) + b"\0")
     assert "15,000 Wh" in refused("ValueOutOfRange", pact.submit, 0, 5000 * fine)
     pact.submit(0, fine)
     refused("AlreadySubmitted", pact.submit, 0, fine)
     refused("TooEarly", pact.send, 0, "callTime")
     refused("NoSuchRecord", pact.send, 0, "challengeConsistency", 1, 0, 0, 0, 0)
     refused("NoBreach", pact.send, 1, "challengeConsistency", 0, 0, 0, 0, 0)
-    refused("WrongPhase", pact.send, 0, "approve", basis)
+    refused("WrongPhase", pact.send, 0, "approve", history_hash)
     refused("WrongPhase", pact.send, 0, "withdraw", PAYEE)
-    pact.call_time()
+    pact.enforce_deadline()
     refused("NotActive", pact.submit, 1, [1, 1, 1])
     pact.skip_to(pact.terms.rules.closing_time + 1)
     refused("TooLate", pact.submit, 0, [1, 1, 1])
     pact.send(1, "callTime")
     refused("WrongPhase", pact.paid, 0)
-    refused("WrongBasis", pact.send, 0, "approve", basis)
+    refused("WrongBasis", pact.send, 0, "approve", history_hash)
     refused("NotActive", pact.send, 1, "approve", pact.call("basis"))
-    pact.call_time()
+    pact.enforce_deadline()
     refused("WrongPhase", pact.send, 0, "callTime")
     refused("WrongPhase", pact.send, 0, "challengeConsistency", 0, 0, 0, 0, 0)
     refused("NotActive", pact.paid, 1)
@@ -65,21 +65,21 @@ def test_the_others_start_without_the_absent():
     pact = Deployed(declared("consensus", [5000, 6000, 7000], 2))
     for member in (2, 0):
         pact.send(member, "join", member, value=pact.stake)
-    pact.call_time()
+    pact.enforce_deadline()
     refused("WrongPhase", pact.send, 1, "join", 1, value=pact.stake)
-    assert (pact.twin.members, pact.twin.energy) == ((0, 2), 12_000)
-    assert pact.ledger.standing(1) == "absent"
+    assert (pact.model.members, pact.model.energy) == ((0, 2), 12_000)
+    assert pact.ledger.member_status(1) == "absent"
 
 
 def test_a_pact_that_nobody_joins_expires():
     pact = Deployed(declared("sharing", [5000], 2))
-    pact.call_time()
+    pact.enforce_deadline()
     assert (pact.ledger.status, pact.ledger.epochs) == ("expired", [])
 
 
 def test_when_all_fall_silent_each_is_refunded():
     pact = Deployed(declared("sharing", [5000, 6000], 2, challenge_seconds=500)).join_all()
-    pact.call_time()
+    pact.enforce_deadline()
     assert pact.ledger.status == "expired"
     assert [pact.paid(member) for member in (0, 1)] == [pact.stake] * 2
 
@@ -89,9 +89,9 @@ def test_a_deadline_cut_short_by_the_closing_time_ejects_nobody():
     pact.skip_to(pact.terms.rules.closing_time - 1)
     for member in (0, 1, 0):
         pact.submit(member, [2000, 3000])
-    pact.call_time()
+    pact.enforce_deadline()
     assert pact.ledger.phase == Phase.REVIEW
-    pact.call_time()
+    pact.enforce_deadline()
     assert (pact.ledger.status, pact.ledger.members) == ("expired", (0, 1))
 
 
@@ -100,7 +100,7 @@ def test_a_cheat_in_the_last_round_can_be_proven_throughout_the_window(in_time):
     planned = scenario("consensus", [150_000] * 3, round_limit=2, stake_eth="0.000000000000000003")
     pact, windows = Deployed(planned).join_all(), [*map(Window.of, planned.fleets)]
     for turn, member in enumerate([0, 1, 2] * 2):
-        proposal = propose(pact.twin, member, windows[member])
+        proposal = propose(pact.model, member, windows[member])
         proposal[0, 15] += 10 * (turn == 5)
         pact.submit(member, proposal)
     assert (pact.ledger.phase, pact.ledger.outcome) == (Phase.REVIEW, Outcome.ROUND_LIMIT)
@@ -118,14 +118,14 @@ def test_a_cheat_in_the_last_round_can_be_proven_throughout_the_window(in_time):
         assert (pact.ledger.members, pact.ledger.approved, pact.ledger.rounds) == ((0, 1), set(), 0)
     else:
         refused("TooLate", pact.send, *challenge)
-    pact.call_time()
+    pact.enforce_deadline()
     assert [pact.paid(member) for member in pact.ledger.members] == ([4, 5] if in_time else [3] * 3)
     assert pact.balance() == 0
 
 
 def cheat_in_round_0(pact):
     """Member 1 sends what no solver would. Returns the challenge that proves it."""
-    pact.submit(1, np.full(pact.twin.shape, 1000))
+    pact.submit(1, np.full(pact.model.shape, 1000))
     return 0, "challengeStationarity", 1, *Prover(pact.ledger).catch_up()[1].challenge.indices
 
 
@@ -137,7 +137,7 @@ def test_a_breach_in_the_closing_second_has_its_whole_window(time_is_called):
     challenge = cheat_in_round_0(pact)
     if time_is_called:
         pact.skip_to(closing + 1)
-        pact.call_time()
+        pact.enforce_deadline()
         assert (pact.ledger.phase, pact.ledger.deadline) == (Phase.REVIEW, closing + window)
     snapshot = pact.connection.request("evm_snapshot")
     pact.skip_to(closing + window + 1)
@@ -147,7 +147,7 @@ def test_a_breach_in_the_closing_second_has_its_whole_window(time_is_called):
     pact.send(*challenge)
     pact.send(1, "callTime")
     assert pact.ledger.phase == Phase.REVIEW
-    pact.call_time()
+    pact.enforce_deadline()
     assert (pact.ledger.status, pact.paid(0)) == ("expired", 2 * pact.stake)
 
 
@@ -164,7 +164,7 @@ def test_silence_does_not_cut_a_challenge_window_short():
     for member in (0, 1):
         pact.submit(member, [2000, 3000])
     sent = pact.now
-    pact.call_time()
+    pact.enforce_deadline()
     assert (pact.ledger.phase, pact.ledger.deadline) == (Phase.REVIEW, sent + 500)
     for member in (0, 1):
         pact.send(member, "approve", pact.call("basis"))
@@ -179,11 +179,11 @@ def test_a_signed_proposal_fits_only_the_history_that_it_answered(version):
     pact.submit(0, first), pact.submit(1, second)
     signed, anchor = (
         (0, "submit", 0, 1, pact.call("basis"), pack(np.array(first))),
-        pact.twin.anchor(0),
+        pact.model.anchor(0),
     )
     pact.connection.request("evm_revert", fork)
     pact.submit(0, second), pact.submit(1, first)
-    assert (pact.twin.anchor(0) != anchor).any()
+    assert (pact.model.anchor(0) != anchor).any()
     if version == 1:
         assert pact.send(*signed)
     else:
@@ -205,7 +205,7 @@ def test_a_deadline_includes_its_last_second():
     pact.join_all().submit(0, [2000, 3000])
     pact.skip_to(pact.now + 70)
     refused("TooEarly", pact.send, 0, "callTime")
-    pact.call_time()
+    pact.enforce_deadline()
     assert [(e.member, e.cause.name) for e in pact.ledger.ejections] == [(1, "SILENCE")]
 
 
@@ -213,14 +213,14 @@ def test_extreme_values_stop_the_epoch_but_never_an_honest_submission():
     planned = scenario("consensus", [200, 450_000, 150_000])
     pact, windows = Deployed(planned).join_all(), [*map(Window.of, planned.fleets)]
     while pact.ledger.phase == Phase.RUNNING:
-        twin = pact.twin
+        model = pact.model
         extreme = np.full(
-            twin.shape, (-1) ** twin.closed_rounds * twin.energy * 3**twin.closed_rounds
+            model.shape, (-1) ** model.closed_rounds * model.energy * 3**model.closed_rounds
         )
         extreme[0] = 0
         pact.submit(0, extreme)
         for member in (1, 2):
-            pact.submit(member, propose(twin, member, windows[member]))
+            pact.submit(member, propose(model, member, windows[member]))
     assert pact.ledger.outcome == Outcome.DIVERGED
     assert list(Prover(pact.ledger).catch_up()) == [0]
 
@@ -240,7 +240,7 @@ def test_a_member_contract_can_neither_block_payments_nor_be_paid_twice(helper):
 
     relay("join", 0, value=pact.stake)
     pact.send(1, "join", 1, value=pact.stake)
-    pact.call_time()
+    pact.enforce_deadline()
     refused("ETHTransferFailed", relay, "withdraw", address)
     pact.transact(0, address, wallet("callBackWith", encode("withdraw", PAYEE)))
     relay("withdraw", address)
@@ -254,9 +254,9 @@ def test_a_result_settles_after_its_window_and_then_stays_settled():
         pact.submit(member, [2000, 3000])
     assert pact.ledger.deadline == pact.now + pact.terms.rules.challenge_seconds
     refused("WrongPhase", pact.submit, 0, [2000, 3000])
-    pact.call_time()
+    pact.enforce_deadline()
     assert pact.ledger.phase == Phase.SETTLED
-    refused("WrongPhase", pact.call_time)
+    refused("WrongPhase", pact.enforce_deadline)
 
 
 def test_the_closing_second_and_the_windows_last_second_still_count():
@@ -264,10 +264,10 @@ def test_the_closing_second_and_the_windows_last_second_still_count():
     rules = pact.terms.rules
     pact.submit(0, [2000, 3000])
     pact.skip_to(rules.closing_time)
-    pact.call_time()
+    pact.enforce_deadline()
     assert pact.ledger.members == (0,)
     pact.skip_to(rules.closing_time + rules.challenge_seconds)
-    pact.call_time()
+    pact.enforce_deadline()
     assert (pact.ledger.phase, pact.ledger.deadline) == (Phase.REVIEW, pact.now)
 
 

@@ -10,7 +10,7 @@ from gridpact.protocol.actions import Challenge, Step
 from gridpact.protocol.fixed import pack
 from gridpact.protocol.ledger import Cause, Phase
 from gridpact.protocol.terms import GAS_CAP, MAX_TOTAL_ENERGY_WH
-from tests.contracts.test_twin import assert_bills_equal_the_twin
+from tests.contracts.test_reference_model import assert_bills_equal_the_reference_model
 from tests.pacts import Deployed, declared
 
 SIZES = [
@@ -47,19 +47,19 @@ def test_every_transaction_fits_the_clients_limit_and_the_cap(anvil_url, protoco
 
     for member in range(members):
         pact.send(member, "join", member, value=pact.stake, gas=limit(Step.JOIN))
-    shape = pact.twin.shape
+    shape = pact.model.shape
     for number in range(3):
-        basis = pact.call("basis")
+        history_hash = pact.call("basis")
         for member in range(members):
             proposal = random.integers(-energy // 8, 0, shape)  # no zero bytes, which are cheap
             proposal[member % shape[0]] = random.integers(
                 energy // slots, 2 * energy // slots, slots
             )
             gas = min(submission_gas(terms), GAS_CAP)
-            pact.send(member, "submit", 0, number, basis, pack(proposal), gas=gas)
+            pact.send(member, "submit", 0, number, history_hash, pack(proposal), gas=gas)
     assert pact.ledger.phase == Phase.REVIEW
     if members <= 250:
-        assert_bills_equal_the_twin(pact)
+        assert_bills_equal_the_reference_model(pact)
     pact.send(0, "approve", pact.call("basis"), gas=limit(Step.APPROVE))
 
     gas = limit(Challenge(last, Cause.CONSISTENCY, (0, 0, 0, 0)))
@@ -79,13 +79,13 @@ def test_every_transaction_fits_the_clients_limit_and_the_cap(anvil_url, protoco
     )
     pact.send(0, "challengeConsistency", *proof, gas=gas)
     stayer = pact.ledger.members[0]
-    pact.submit(stayer, np.zeros(pact.twin.shape))
+    pact.submit(stayer, np.zeros(pact.model.shape))
     if len(pact.ledger.members) > 1:
         pact.skip_to(pact.ledger.deadline + 1)
-        pact.send(0, "callTime", gas=limit(Step.CALL_TIME))
+        pact.send(0, "callTime", gas=limit(Step.ENFORCE_DEADLINE))
     assert pact.ledger.members == (stayer,)
     pact.skip_to(terms.rules.closing_time + terms.rules.challenge_seconds + 1)
-    pact.send(0, "callTime", gas=limit(Step.CALL_TIME))
+    pact.send(0, "callTime", gas=limit(Step.ENFORCE_DEADLINE))
     pact.send(
         stayer, "withdraw", "0x" + f"{members}{slots}".rjust(40, "7"), gas=limit(Step.WITHDRAW)
     )
@@ -99,9 +99,9 @@ def test_a_thousand_members_can_join_and_be_ejected_within_the_clients_limits():
         for member in (999, 256, 0):
             pact.submit(member, np.full(200, member), gas=submission_gas(pact.terms))
         pact.skip_to(pact.ledger.deadline + 1)
-        pact.send(0, "callTime", gas=action_gas(pact.terms, Step.CALL_TIME))
+        pact.send(0, "callTime", gas=action_gas(pact.terms, Step.ENFORCE_DEADLINE))
         assert pact.ledger.members == (0, 256, 999)
-        pact.call_time()
+        pact.enforce_deadline()
         assert [pact.paid(member) for member in (999, 0, 256)] == pytest.approx(
             [1000 * pact.stake / 3] * 3
         )

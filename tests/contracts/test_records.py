@@ -8,22 +8,22 @@ from eth_utils import keccak
 
 from benchmarks.nights import scenario
 from benchmarks.processes import anvil
-from gridpact.chain.relay import Reverted
+from gridpact.chain.relay import ExecutionReverted
 from gridpact.model.impact import PriceImpact
 from gridpact.protocol.fixed import pack, unpack
 from gridpact.protocol.ledger import Cause, Phase
-from gridpact.protocol.twin import Outcome
+from gridpact.protocol.reference import Outcome
 from gridpact.simulation.run import run
-from tests.contracts.test_twin import assert_bills_equal_the_twin
+from tests.contracts.test_reference_model import assert_bills_equal_the_reference_model
 from tests.pacts import PAYEE, PROTOCOLS, Deployed, declared
 
 
 def submit_all(pact, random, members):
-    twin, basis = pact.twin, pact.call("basis")
-    place = len(pact.ledger.epochs) - 1, twin.closed_rounds
+    model, history_hash = pact.model, pact.call("basis")
+    place = len(pact.ledger.epochs) - 1, model.closed_rounds
     for member in members:
-        proposal = random.integers(0, 10**6, twin.shape)
-        pact.send(member, "submit", *place, basis, pack(proposal))
+        proposal = random.integers(0, 10**6, model.shape)
+        pact.send(member, "submit", *place, history_hash, pack(proposal))
 
 
 @pytest.mark.parametrize(
@@ -31,17 +31,17 @@ def submit_all(pact, random, members):
     [("sharing", 34, 2), ("consensus", 17, 75)],
     ids=["running sums", "wide, and then narrow"],
 )
-def test_each_layout_replays_on_the_twin(protocol, members, slots):
+def test_each_layout_replays_on_the_reference_model(protocol, members, slots):
     random = np.random.default_rng(0)
     with anvil("--accounts", members + 1) as chain:
         pact = Deployed(declared(protocol, [10**9] * members, slots), chain.url).join_all()
         submit_all(pact, random, reversed(range(members)))
         submit_all(pact, random, range(1, members))
-        pact.call_time()
-        assert_bills_equal_the_twin(pact)
+        pact.enforce_deadline()
+        assert_bills_equal_the_reference_model(pact)
         submit_all(pact, random, range(1, members))
-        assert (pact.twin.members, pact.ledger.rounds) == (tuple(range(1, members)), 1)
-        assert pact.call("basis") == pact.ledger.basis
+        assert (pact.model.members, pact.ledger.rounds) == (tuple(range(1, members)), 1)
+        assert pact.call("basis") == pact.ledger.history_hash
 
 
 def test_members_past_the_first_word_take_part():
@@ -50,10 +50,10 @@ def test_members_past_the_first_word_take_part():
         pact = Deployed(planned, chain.url)
         for member in (1, *late, 258):
             pact.send(member, "join", member, value=pact.stake)
-        pact.call_time()
+        pact.enforce_deadline()
         for member in late:
             pact.submit(member, [1000])
-        pact.call_time()
+        pact.enforce_deadline()
         for member in late:
             pact.submit(member, [1000])
         for member in late:
@@ -63,7 +63,7 @@ def test_members_past_the_first_word_take_part():
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
-def test_an_honest_pact_stops_in_the_twins_round(anvil_url, protocol):
+def test_an_honest_pact_stops_in_the_reference_models_round(anvil_url, protocol):
     planned = scenario(protocol, [150_000, 20_000])
     ledgers = [
         run(planned, **where).audit.ledger for where in ({"rpc": anvil_url}, {"off_chain": True})
@@ -85,7 +85,7 @@ def test_views_refuse_what_is_not_on_record():
     pact = Deployed(declared("consensus", [5000] * 3, 2))
     for member in (0, 2):
         pact.send(member, "join", member, value=pact.stake)
-    pact.call_time()
+    pact.enforce_deadline()
     for member in (2, 0, 2):
         pact.submit(member, np.full((2, 2), 10 + member))
 
@@ -111,9 +111,9 @@ def test_views_refuse_what_is_not_on_record():
         ("stationarity", 0, 0, 0, 1024, 0),
         ("stationarity", 0, 0, 0, 2, 2),
     ):
-        with pytest.raises(Reverted) as revert:
+        with pytest.raises(ExecutionReverted) as revert:
             pact.call(view, *arguments)
-        assert pact.contract.artifact.refusal(revert.value.data).name == "NoSuchRecord"
+        assert pact.contract.artifact.decode_revert(revert.value.data).name == "NoSuchRecord"
     pact.submit(0, np.full((2, 2), 4000))
     assert pact.call("suspect", 0, 0)[1] in (0, 2)
     deviation = pact.call("suspect", 0, 0)[2]
@@ -124,7 +124,7 @@ def test_a_pacts_events_and_blocks_tell_its_life():
     pact = Deployed(declared("sharing", [5000, 6000], 2, round_limit=1))
     first, digest = pact.connection.head().number, keccak(pack(np.array([1, 2])))
     pact.join_all().submit(0, [1, 2])
-    pact.call_time()
+    pact.enforce_deadline()
     pact.submit(0, [1, 2])
     pact.send(0, "approve", pact.call("basis"))
     last = pact.connection.head().number

@@ -26,9 +26,9 @@ TERMS = declared("sharing", [1000], 1).terms(now=2**35)
 def objection(connection, terms, protocol="sharing"):
     """The field that `create` refuses, or None."""
     code = Contract(connection, shared_code(connection, dev_account(0), protocol), protocol, 2)
-    refusal = code.rehearse(None, code.encode("create", terms, bytes(32)))
-    assert refusal is None or refusal.name == "InvalidTerms"
-    return refusal and refusal.values[0]
+    revert = code.rehearse(None, code.encode("create", terms, bytes(32)))
+    assert revert is None or revert.name == "InvalidTerms"
+    return revert and revert.values[0]
 
 
 def sized(members, slots):

@@ -20,7 +20,11 @@ from tests.mutation.mutants import Mutant, mutated_build, switched_on
 EQUIVALENT = tomllib.loads(Path(__file__).with_name("equivalent.toml").read_text())
 SECONDS_A_TEST = 90
 # A survivor runs every test that could kill it, so each file has only those that are about it.
-_ROUNDS, _BILLS, _TERMS = ("records", "twin", "life_cycle", "bills"), ("bills", "twin"), ("terms",)
+_ROUNDS, _BILLS, _TERMS = (
+    ("records", "reference model", "life_cycle", "bills"),
+    ("bills", "reference model"),
+    ("terms",),
+)
 TESTS = {
     **dict.fromkeys(("Factory.sol", "Stub.sol", "Depot.sol"), ("factory", "records")),
     **dict.fromkeys(("LifeCycle.sol", "Sets.sol"), ("life_cycle", "records", "bills", *_TERMS)),

@@ -19,7 +19,7 @@ from gridpact import (
 from gridpact.api.auditing import audit_chain
 from gridpact.chain.keys import KEY_VARIABLE
 from gridpact.devnode.accounts import dev_account
-from gridpact.protocol.refusal import Refusal
+from gridpact.protocol.revert import Revert
 
 
 def step_all(members):
@@ -100,7 +100,7 @@ def test_a_step_does_one_thing_and_never_waits_for_the_others(alone):
     [
         (lambda turn: [1, 2], InputError, "not 1 by 24"),
         (lambda turn: turn.proposal_mwh * float("nan"), InputError, "finite"),
-        (lambda turn: -turn.proposal_mwh, Refusal, "ValueOutOfRange"),
+        (lambda turn: -turn.proposal_mwh, Revert, "ValueOutOfRange"),
     ],
 )
 def test_a_strategys_mistake_is_named(alone, strategy, kind, words):

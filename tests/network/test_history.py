@@ -41,7 +41,7 @@ def where(request):
             pact.submit(1, [2000, 3000], gas=60_000)
         mine(pact.connection, pact.accounts[0], PAYEE)  # none of the pact's business
         mine(pact.connection, pact.accounts[2], pact.address, b"junk", gas=10**5)
-        pact.call_time()
+        pact.enforce_deadline()
         yield "--rpc", chain.url, "--address", pact.address
 
 

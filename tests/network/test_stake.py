@@ -19,7 +19,7 @@ from gridpact.client.driver import Client
 from gridpact.client.member import Member
 from gridpact.protocol.ledger import Phase
 from gridpact.protocol.local import propose
-from gridpact.protocol.refusal import Refusal
+from gridpact.protocol.revert import Revert
 from gridpact.protocol.window import Window
 from tests.faults import proxy, unreliable
 from tests.pacts import PAYEE, PROTOCOLS, Deployed, declared
@@ -45,7 +45,7 @@ def honest_client(pact, front):
 
 
 def eject_itself(pact, member):
-    pact.submit(member, np.full(pact.twin.shape, 1000))
+    pact.submit(member, np.full(pact.model.shape, 1000))
     indices = Prover(pact.ledger).catch_up()[member].challenge.indices
     pact.send(member, "challengeStationarity", member, *indices)
 
@@ -75,12 +75,12 @@ def test_hostile_members_on_a_faulty_node_that_reorganises(url, seed):
     def misbehave(member):
         ledger = pact.ledger
         if ledger.phase == Phase.REVIEW:
-            return pact.send(member, "approve", ledger.basis)
+            return pact.send(member, "approve", ledger.history_hash)
         match dice.choices(["honest", "wild", "accuse", "call time"], [12, 1, 2, 1])[0]:
             case "honest":
-                return pact.submit(member, propose(pact.twin, member, WINDOW))
+                return pact.submit(member, propose(pact.model, member, WINDOW))
             case "wild":
-                return pact.submit(member, np.full(pact.twin.shape, dice.randrange(10**8)))
+                return pact.submit(member, np.full(pact.model.shape, dice.randrange(10**8)))
             case "accuse":
                 return pact.send(member, "challengeConsistency", 0, 0, dice.randrange(2), 0, 0)
         return pact.send(member, "callTime")
@@ -96,14 +96,14 @@ def test_hostile_members_on_a_faulty_node_that_reorganises(url, seed):
                 fork = node.request("evm_snapshot")
             elif luck < 0.15 and fork:
                 fork = node.request("evm_revert", fork) and None
-            elif luck < 0.17 and 0 in pact.twin.rounds[-1].submissions:
+            elif luck < 0.17 and 0 in pact.model.rounds[-1].submissions:
                 fork = None  # the others are silent, and the honest member has answered
-                with suppress(Refusal):
-                    pact.call_time()
+                with suppress(Revert):
+                    pact.enforce_deadline()
             elif len(ledger.members) > 1:
-                with suppress(Refusal, AssertionError):
+                with suppress(Revert, AssertionError):
                     misbehave(dice.choice(ledger.members[1:]))
-    assert (pact.ledger.standing(0), len(faults) > 3) == ("active", True)
+    assert (pact.ledger.member_status(0), len(faults) > 3) == ("active", True)
     assert pact.balance(PAYEE) - before == 5 * pact.stake // len(pact.ledger.members)
 
 

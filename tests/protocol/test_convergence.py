@@ -1,4 +1,4 @@
-"""Whole pacts with default settings, on the twin."""
+"""Whole pacts with default settings, on the reference model."""
 
 from dataclasses import replace
 from datetime import date, datetime, timedelta

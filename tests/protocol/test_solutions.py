@@ -10,7 +10,7 @@ from benchmarks.references.proposals import slsqp_proposal
 from gridpact.model.horizon import make_horizon
 from gridpact.model.impact import PriceImpact
 from gridpact.model.requirements import Requirements
-from gridpact.protocol.consensus import ConsensusTwin
+from gridpact.protocol.consensus import ConsensusModel
 from gridpact.protocol.local import propose
 from gridpact.protocol.window import Window
 from gridpact.simulation import baselines
@@ -23,16 +23,16 @@ SIZES = [150_000, 20_000, 450_000]
 @pytest.mark.parametrize(("night", "version"), [(0, 1), (0, 2), (3, 2), (8, 2)])
 def test_a_proposal_solves_the_papers_full_problem(night, version):
     planned = scenario("consensus", SIZES, night, version=version)
-    twin = ConsensusTwin(terms := planned.terms(), (0, 1, 2))
+    model = ConsensusModel(terms := planned.terms(), (0, 1, 2))
     for number in range(4):
         for member, fleet in enumerate(planned.fleets):
-            ours = propose(twin, member, Window.of(fleet))
+            ours = propose(model, member, Window.of(fleet))
             if member == number % 3:
-                anchor = twin.anchor(member) / 1e6
-                rho = np.outer(np.where(np.arange(3) == member, twin.weight, 1), terms.rho)
+                anchor = model.anchor(member) / 1e6
+                rho = np.outer(np.where(np.arange(3) == member, model.weight, 1), terms.rho)
                 theirs = slsqp_proposal(planned.impact, fleet, member, anchor, rho)
                 assert np.abs(ours / 1e6 - theirs).max() < 0.05
-            twin.submit(member, ours)
+            model.submit(member, ours)
 
 
 @pytest.mark.parametrize("night", range(0, 11, 2))

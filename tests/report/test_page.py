@@ -130,7 +130,7 @@ def test_a_cheat_and_a_silent_member_are_told_apart_and_left_out_of_the_load(hos
     np.testing.assert_allclose(heights(load, "layer hue2")[:48:2], total, atol=1)
     residuals = part(page, "residuals")
     lines = residuals.findall(".//polyline[@class='primal']")
-    closed = [twin.closed_rounds for twin in hostile.audit.ledger.epochs]
+    closed = [model.closed_rounds for model in hostile.audit.ledger.epochs]
     assert [len(line.get("points").split()) for line in lines] == closed
     assert {"Epoch 0", "Epoch 1", "Epoch 2"} <= {label.text for label in residuals.iter("text")}
 
@@ -192,9 +192,9 @@ def test_an_unfinished_pact_is_reported_as_such(honest, phase, proposals, headli
     ledger, fleets = Ledger(honest.audit.ledger.terms), honest.scenario.fleets
     if proposals is not None:
         ledger.open_epoch([0, 1] if proposals < 3 else [0, 1, 2])
-        twin = ledger.epochs[0]
+        model = ledger.epochs[0]
         for member in range(proposals):
-            twin.submit(member, propose(twin, member, Window.of(fleets[member])))
+            model.submit(member, propose(model, member, Window.of(fleets[member])))
     ledger.phase = phase
     audit = Audit(ledger, {})
     for written in (audit_report(audit), member_report(audit, 2, fleets[2], fleets[2].latest_mwh)):

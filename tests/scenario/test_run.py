@@ -57,7 +57,7 @@ def test_the_example_beats_both_baselines_and_passes_its_audit(cli, on_chain):
     assert (done.returncode, "No cheating" in done.stdout) == (0, True)
 
 
-def test_the_twin_gives_the_same_schedules(cli, on_chain):
+def test_the_reference_model_gives_the_same_schedules(cli, on_chain):
     result = json.loads(cli("run", "--off-chain", "--json").stdout)
     assert (result["members"], result["gas"]) == (on_chain[0]["members"], None)
 

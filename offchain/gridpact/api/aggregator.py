@@ -91,7 +91,7 @@ class Aggregator:
         return {
             "status": ledger.status,
             "member": self._name,
-            "member_status": ledger.standing(self._member.number),
+            "member_status": ledger.member_status(self._member.number),
             "rounds": ledger.rounds,
             "starts": [start.isoformat() for start in ledger.terms.horizon.starts],
             "schedule_mwh": schedule_mwh.tolist(),

@@ -9,8 +9,8 @@ from gridpact.chain.sender import transact
 from gridpact.chain.venue import ChainVenue
 from gridpact.errors import ChainError, InputError
 from gridpact.protocol.actions import Step
+from gridpact.protocol.fixed import utc
 from gridpact.protocol.ledger import Ledger, Phase
-from gridpact.protocol.refusal import utc
 
 _TRIES = 3
 
@@ -23,7 +23,7 @@ def withdraw(follower: Follower, signer: Signer, payee: str) -> int:
     if number in ledger.withdrawn:
         raise InputError(f"{name!r} has already been paid.")
     if number not in ledger.members:
-        raise InputError(f"{name!r} is {ledger.standing(number)}, and is owed nothing.")
+        raise InputError(f"{name!r} is {ledger.member_status(number)}, and is owed nothing.")
 
     def send(step: Step) -> Ledger:
         transact(connection, signer, venue.call(number, step))
@@ -34,7 +34,7 @@ def withdraw(follower: Follower, signer: Signer, payee: str) -> int:
         reviewing = ledger.phase == Phase.REVIEW
         end = ledger.deadline if reviewing else ledger.terms.rules.closing_time
         if not ledger.ended and (connection.now() if reviewing else follower.head.timestamp) > end:
-            ledger = send(Step.CALL_TIME)
+            ledger = send(Step.ENFORCE_DEADLINE)
     if not ledger.ended:
         raise InputError(
             f"the pact is not over: it is {ledger.status}. Run the aggregator, or withdraw "
@@ -42,10 +42,10 @@ def withdraw(follower: Follower, signer: Signer, payee: str) -> int:
         )
     owed = connection.balance(contract.address) // (len(ledger.members) - len(ledger.withdrawn))
     for _ in range(_TRIES):
-        if refusal := contract.rehearse(
+        if revert := contract.rehearse(
             ledger.terms.members[number].address, venue.call(number, Step.WITHDRAW).data
         ):
-            raise refusal
+            raise revert
         if number in send(Step.WITHDRAW).withdrawn:
             return owed
         time.sleep(1)

@@ -18,13 +18,13 @@ from gridpact.errors import InputError, MismatchError
 from gridpact.model.horizon import MAX_SLOT_MINUTES, MIN_SLOT_MINUTES, Horizon, fixed_offset
 from gridpact.model.types import Progress, no_progress
 from gridpact.protocol.ledger import Cause, Ledger, Phase
+from gridpact.protocol.reference import Round
 from gridpact.protocol.terms import CONTRACT_VERSION, Member, Protocol, Rules, Terms, check_terms
-from gridpact.protocol.twin import Round
 
 FORMAT = "gridpact-archive"  # its version is that of the contract whose history it holds
 MAX_ARCHIVE_BYTES = 500_000_000
 
-_Lane = Annotated[int, Field(ge=-(2**63), lt=2**63)]
+_Int64 = Annotated[int, Field(ge=-(2**63), lt=2**63)]
 
 
 class _Terms(BaseModel):
@@ -32,18 +32,18 @@ class _Terms(BaseModel):
     members: tuple[Member, ...]
     starts: list[AwareDatetime]
     slot_minutes: int = Field(ge=MIN_SLOT_MINUTES, le=MAX_SLOT_MINUTES)
-    market: list[tuple[_Lane, _Lane, _Lane, _Lane]]
+    market: list[tuple[_Int64, _Int64, _Int64, _Int64]]
     rules: Rules
 
 
 class _Submission(BaseModel):
     member: int
-    proposal: list[_Lane]
-    anchor: list[_Lane]
+    proposal: list[_Int64]
+    anchor: list[_Int64]
 
 
 class _Result(BaseModel):
-    signal: list[_Lane]
+    signal: list[_Int64]
     primal_residual: int
     dual_residual: int
 
@@ -118,7 +118,7 @@ def confirm_against(archived: Audit, live: Audit, source: str) -> None:
             for epoch in pact["epochs"]
             for step in (
                 (epoch["members"], epoch["opened_by"]),
-                *(made for round_ in epoch["rounds"] for made in round_["submissions"]),
+                *(submission for round_ in epoch["rounds"] for submission in round_["submissions"]),
             )
         ]
 
@@ -162,11 +162,11 @@ def _document(audit: Audit) -> dict[str, Any]:
         **{key: sorted(getattr(ledger, key)) for key in ("joined", "approved", "withdrawn")},
         "epochs": [
             {
-                "members": list(twin.members),
+                "members": list(model.members),
                 "opened_by": cause.name.lower(),
-                "rounds": [_round(round_) for round_ in twin.rounds],
+                "rounds": [_round(round_) for round_ in model.rounds],
             }
-            for twin, cause in zip(ledger.epochs, [Cause.NONE, *ledger.causes], strict=False)
+            for model, cause in zip(ledger.epochs, [Cause.NONE, *ledger.causes], strict=False)
         ],
         "chain": audit.trail and asdict(audit.trail),
     }
@@ -177,11 +177,11 @@ def _round(round_: Round) -> dict[str, Any]:
     return {
         "submissions": [
             {
-                "member": made.member,
-                "proposal": made.proposal.ravel().tolist(),
-                "anchor": made.anchor.ravel().tolist(),
+                "member": submission.member,
+                "proposal": submission.proposal.ravel().tolist(),
+                "anchor": submission.anchor.ravel().tolist(),
             }
-            for made in round_.submissions.values()
+            for submission in round_.submissions.values()
         ],
         "result": result
         and {
@@ -213,9 +213,9 @@ def _replay(pact: _Pact, version: int, progress: Progress) -> Audit:
         for number, round_ in enumerate(epoch.rounds):
             progress(f"replaying epoch {index}", number, len(epoch.rounds))
             _expect(ledger.rounds == number, f"epoch {index} lacks part of round {number - 1}.")
-            for made in round_.submissions:
-                vectors = (np.array(v, np.int64) for v in (made.proposal, made.anchor))
-                replay_submission(ledger, made.member, *vectors)
+            for submission in round_.submissions:
+                vectors = (np.array(v, np.int64) for v in (submission.proposal, submission.anchor))
+                replay_submission(ledger, submission.member, *vectors)
             if result := round_.result:
                 residuals = result.primal_residual, result.dual_residual
                 confirm_result(ledger, number, np.array(result.signal), *residuals)
@@ -249,13 +249,13 @@ def _check_ending(ledger: Ledger, trail: Trail | None) -> None:
     _expect(ledger.approved | ledger.withdrawn <= set(ledger.members), "an outsider was paid.")
     if trail:
         sent = [(e.member, e.epoch, e.round) for e in trail.entries if e.kind == "submitted"]
-        made = [
+        submission = [
             (member, epoch, number)
-            for epoch, twin in enumerate(ledger.epochs)
-            for number, round_ in enumerate(twin.rounds)
+            for epoch, model in enumerate(ledger.epochs)
+            for number, round_ in enumerate(model.rounds)
             for member in round_.submissions
         ]
-        _expect(sent == made, "its proposals do not match its transactions.")
+        _expect(sent == submission, "its proposals do not match its transactions.")
         accepted = {call.hash for call in trail.calls or () if not call.error}
         eventful = {entry.transaction for entry in trail.entries}
         _expect(trail.calls is None or accepted == eventful, "its calls do not match its events.")

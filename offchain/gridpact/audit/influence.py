@@ -1,10 +1,10 @@
-"""The paper's statistic (section 6): the twin of `contracts/views/Influence.sol`."""
+"""The paper's statistic (section 6): the reference model of `contracts/views/Influence.sol`."""
 
 from dataclasses import dataclass
 from math import isqrt
 
 from gridpact.protocol.fixed import sum_of_squares
-from gridpact.protocol.twin import Twin
+from gridpact.protocol.reference import ReferenceModel
 
 SCALE = 10**18
 
@@ -29,14 +29,14 @@ class Influence:
         return self.outlier if self.deviation > round(threshold * SCALE) else None
 
 
-def influence(twin: Twin) -> Influence:
+def influence(model: ReferenceModel) -> Influence:
     """Eq. 13, for a consensus epoch that has closed rounds 0 and 1."""
-    first, second = (twin.rounds[number].submissions for number in (0, 1))
-    wishes = [twin.own(first[member]) for member in twin.members]
+    first, second = (model.rounds[number].submissions for number in (0, 1))
+    wishes = [model.own(first[member]) for member in model.members]
     sizes = [int(wish.sum()) for wish in wishes]
     differences = [
         [isqrt(sum_of_squares(second[member].proposal[j] - wish)) for j, wish in enumerate(wishes)]
-        for member in twin.members
+        for member in model.members
     ]
     normalised = []
     for size, row in zip(sizes, differences, strict=True):
@@ -50,7 +50,7 @@ def influence(twin: Twin) -> Influence:
     medians = {on: _median([v for _, kind, v in entries if kind == on]) for on in (True, False)}
     distances = [(abs(value - medians[on]), i) for i, on, value in entries]
     deviation, outlier = max(distances, key=lambda pair: pair[0])
-    return Influence(twin.members, differences, normalised, twin.members[outlier], deviation)
+    return Influence(model.members, differences, normalised, model.members[outlier], deviation)
 
 
 def _median(values: list[int]) -> int:

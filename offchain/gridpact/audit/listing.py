@@ -3,8 +3,8 @@
 from typing import Any
 
 from gridpact.audit.trail import Trail, Transaction
+from gridpact.protocol.fixed import utc
 from gridpact.protocol.ledger import Cause, Ledger
-from gridpact.protocol.refusal import utc
 
 COLUMNS = ("hash", "block", "time", "sender", "member", "call", "epoch", "round", "gas", "error")
 

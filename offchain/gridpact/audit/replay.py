@@ -1,29 +1,29 @@
-"""Feed a recorded history to the twin, and confirm all that the record says was computed."""
+"""Replay a recorded history on the reference model, and confirm every value stored with it."""
 
 import numpy as np
 
 from gridpact.errors import MismatchError
 from gridpact.model.types import Ints
 from gridpact.protocol.ledger import Ledger
-from gridpact.protocol.refusal import Refusal
+from gridpact.protocol.revert import Revert
 
 
 def replay_submission(ledger: Ledger, member: int, proposal: Ints, anchor: Ints) -> None:
     """The anchor is the consensus less the member's dual, so confirming it confirms the dual."""
-    twin = ledger.epochs[-1]
-    place, current = _place(ledger, twin.closed_rounds), twin.rounds[-1]
+    model = ledger.epochs[-1]
+    place, current = _place(ledger, model.closed_rounds), model.rounds[-1]
     try:
-        twin.submit(member, proposal)
-    except Refusal as refusal:
-        raise MismatchError(f"{place} has a proposal that cannot be: {refusal}") from None
+        model.submit(member, proposal)
+    except Revert as revert:
+        raise MismatchError(f"{place} has a proposal that cannot be: {revert}") from None
     if not np.array_equal(current.submissions[member].anchor.ravel(), anchor):
         name = ledger.terms.names[member]
         raise MismatchError(f"{place}: the anchor of {name!r} does not follow from the history.")
 
 
 def confirm_result(ledger: Ledger, number: int, signal: Ints, primal: int, dual: int) -> None:
-    twin, place = ledger.epochs[-1], _place(ledger, number)
-    result = twin.rounds[number].result if number < len(twin.rounds) else None
+    model, place = ledger.epochs[-1], _place(ledger, number)
+    result = model.rounds[number].result if number < len(model.rounds) else None
     if result is None:
         raise MismatchError(f"{place} has a result, but lacks some of its proposals.")
     if not np.array_equal(result.signal.ravel(), signal):

@@ -13,7 +13,7 @@ from gridpact.protocol.ledger import Cause, Ledger
 
 @dataclass(frozen=True, eq=False)
 class Audit:
-    """A history that the twin has replayed. `cheats` holds each member's first breach."""
+    """A history replayed on the reference model. `cheats` holds each member's first breach."""
 
     ledger: Ledger
     cheats: dict[int, Breach]
@@ -28,7 +28,7 @@ class Audit:
     def influence(self) -> Influence | None:
         """The paper's statistic, for the first epoch that closed two rounds."""
         epochs = self.ledger.epochs if self.ledger.terms.protocol == "consensus" else []
-        return next((influence(twin) for twin in epochs if twin.closed_rounds > 1), None)
+        return next((influence(model) for model in epochs if model.closed_rounds > 1), None)
 
     @property
     def suspect(self) -> int | None:
@@ -40,7 +40,7 @@ class Audit:
         names = [self.ledger.terms.names[member] for member in self.cheats]
         if names:
             return f"Proven to have cheated: {', '.join(names)}."
-        rounds = [round_ for twin in self.ledger.epochs for round_ in twin.rounds]
+        rounds = [round_ for model in self.ledger.epochs for round_ in model.rounds]
         return f"No cheating in {sum(len(r.submissions) for r in rounds):,} proposals."
 
     @property
@@ -73,7 +73,9 @@ class Audit:
         """What no fixed fleet would do and no check can prove, and what the node cannot tell."""
         found = []
         for member, name in enumerate(self.ledger.terms.names):
-            totals = [int(twin.own(made).sum()) for twin, made in self.ledger.latest(member)]
+            totals = [
+                int(model.own(submission).sum()) for model, submission in self.ledger.latest(member)
+            ]
             # Another client may round each slot on its own.
             if totals and max(totals) - min(totals) > len(self.ledger.terms.horizon):
                 found.append(
@@ -94,7 +96,7 @@ class Audit:
             text += (
                 f", against {terms.names[breach.challenge.indices[2]]}: what it proposed for that "
                 f"member in slot {breach.slot} ({start}) is {breach.amount:,.1f} Wh from the "
-                f"honest value, where rounding explains {breach.tolerance:,.1f} Wh."
+                f"honest value, where rounding explains {breach.rounding_bound:,.1f} Wh."
             )
         else:
             epoch, number, other_epoch, other = breach.challenge.indices
@@ -102,7 +104,8 @@ class Audit:
                 f", against all the others: its schedule of epoch {other_epoch}, round {other} was "
                 f"{_euros(breach.amount)} better, on the terms of epoch {epoch}, round {number}, "
                 f"than the one that it called its best there. Rounding explains "
-                f"{_euros(breach.tolerance)}. They differ most in slot {breach.slot} ({start})."
+                f"{_euros(breach.rounding_bound)}. "
+                f"They differ most in slot {breach.slot} ({start})."
             )
         fate = "It was not ejected." if member in self.ledger.members else "It was ejected."
         return f"{text} {fate}"

@@ -118,7 +118,7 @@ def plans_wh(ledger: Ledger) -> dict[int, Ints]:
 def public_statement(ledger: Ledger) -> Statement:
     """The contract's bills, which anybody can work out from the history."""
     found = pact_bills(ledger)
-    lines = [Line(name, ledger.standing(m)) for m, name in enumerate(ledger.terms.names)]
+    lines = [Line(name, ledger.member_status(m)) for m, name in enumerate(ledger.terms.names)]
     for m, plan in plans_wh(ledger).items():
         lines[m] = replace(
             lines[m], energy_wh=int(plan.sum()), bill=found.bills[m], transfer=found.transfers[m]

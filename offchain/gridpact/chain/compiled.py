@@ -12,7 +12,7 @@ from eth_abi.exceptions import DecodingError
 from eth_utils.abi import abi_to_signature, get_abi_input_types
 from eth_utils.crypto import keccak
 
-from gridpact.protocol.refusal import Refusal
+from gridpact.protocol.revert import Revert
 
 _FOLDER = Path(__file__).with_name("artifacts")
 # The hash of the sources' paths and comments, which differs between build tools and is never run.
@@ -27,15 +27,15 @@ class Artifact:
     bytecode: bytes
     runtime: bytes = b""
 
-    def refusal(self, data: bytes) -> Refusal:
+    def decode_revert(self, data: bytes) -> Revert:
         """A revert's data as the error that it names."""
         if error := self._errors.get(data[:4]):
             try:
                 values = eth_abi.abi.decode(get_abi_input_types(error), data[4:])
-                return Refusal(error["name"], *values)
+                return Revert(error["name"], *values)
             except (DecodingError, UnicodeError, OverflowError):
                 pass
-        return Refusal("unnamed")
+        return Revert("unnamed")
 
     @cached_property
     def _errors(self) -> dict[bytes, Any]:

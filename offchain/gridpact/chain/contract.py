@@ -12,11 +12,11 @@ from web3.exceptions import BadFunctionCallOutput
 
 from gridpact.chain.compiled import artifact
 from gridpact.chain.connection import Connection
-from gridpact.chain.relay import Reverted, RpcError
+from gridpact.chain.relay import ExecutionReverted, RpcError
 from gridpact.errors import InputError
 from gridpact.model.horizon import Horizon
 from gridpact.protocol.fixed import pack, unpack
-from gridpact.protocol.refusal import Refusal
+from gridpact.protocol.revert import Revert
 from gridpact.protocol.terms import MAX_NAME_BYTES, Member, Protocol, Rules, Terms
 
 Web3Contract: TypeAlias = PlainContract
@@ -73,15 +73,15 @@ class Contract:
 
     def rehearse(
         self, sender: str | None, data: bytes, value: int = 0, block: int | None = None
-    ) -> Refusal | None:
+    ) -> Revert | None:
         """Why the contract would refuse a transaction after that block, if it would."""
         call: Any = {"to": self.address, "data": data, "value": value}
         try:
             self.connection.w3.eth.call(
                 call | ({"from": sender} if sender else {}), "latest" if block is None else block
             )
-        except Reverted as revert:
-            return self.artifact.refusal(revert.data)
+        except ExecutionReverted as revert:
+            return self.artifact.decode_revert(revert.data)
         return None
 
     def state(self, block: int | None = None) -> tuple[State, list[Epoch]]:

@@ -13,7 +13,7 @@ from gridpact.chain.depot import shared_code
 from gridpact.chain.gas import deployment_gas
 from gridpact.chain.identity import creation, stub_address
 from gridpact.chain.keys import Signer, address_of
-from gridpact.chain.relay import Reverted
+from gridpact.chain.relay import ExecutionReverted
 from gridpact.chain.sender import Call, transact
 from gridpact.errors import ChainError, InputError
 from gridpact.protocol.terms import Terms
@@ -80,9 +80,9 @@ def _failure(connection: Connection, signer: Signer, call: Call, code: Artifact)
     fields: Any = {"from": address_of(signer), "data": call.data}
     try:
         connection.w3.eth.call(fields | ({"to": call.to} if call.to else {}))
-    except Reverted as revert:
+    except ExecutionReverted as revert:
         if revert.data:
-            return code.refusal(revert.data)
+            return code.decode_revert(revert.data)
     return InputError(
         f"the deployment failed on {connection.name}. It needs the Cancun rules and blocks of "
         f"{call.gas:,} gas."

@@ -41,10 +41,10 @@ def read_trail(
         entries.append(Entry(kind, transaction.to_0x_hex(), block, sender, gas, *place))
 
     digests = {
-        (member, epoch, number): keccak(pack(made.proposal))
-        for epoch, twin in enumerate(ledger.epochs)
-        for number, round_ in enumerate(twin.rounds)
-        for member, made in round_.submissions.items()
+        (member, epoch, number): keccak(pack(submission.proposal))
+        for epoch, model in enumerate(ledger.epochs)
+        for number, round_ in enumerate(model.rounds)
+        for member, submission in round_.submissions.items()
     }
     due = Counter(
         Joined=len(ledger.joined),

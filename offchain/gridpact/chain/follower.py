@@ -1,4 +1,4 @@
-"""Keep a ledger in step with a contract, replaying all that it stored through the twin."""
+"""Keep a ledger in step with a contract, by replaying its records on the reference model."""
 
 from gridpact.audit.replay import confirm_result, replay_submission
 from gridpact.chain.connection import Block, Connection, Rpc
@@ -119,13 +119,13 @@ class Follower:
         return self.block is not None
 
     def _read_epoch(self, index: int, epoch: Epoch, progress: Progress) -> None:
-        twin, call = self.ledger.epochs[-1], self.contract.call
-        page_size = max(_PAGE_VALUES // (twin.shape[0] * twin.shape[1]), 1)
+        model, call = self.ledger.epochs[-1], self.contract.call
+        page_size = max(_PAGE_VALUES // (model.shape[0] * model.shape[1]), 1)
         closed, rest = divmod(epoch.submissions, epoch.size)
-        for number in range(twin.closed_rounds, closed + 1):
-            if closed > twin.closed_rounds + 1:
+        for number in range(model.closed_rounds, closed + 1):
+            if closed > model.closed_rounds + 1:
                 progress(f"replaying epoch {index}", number, closed)
-            seen = len(twin.rounds[number].submissions) if number < len(twin.rounds) else 0
+            seen = len(model.rounds[number].submissions) if number < len(model.rounds) else 0
             count = epoch.size if number < closed else rest
             # The result comes first, so that no round is ever closed here without being checked.
             result = call("result", index, number) if number < closed else None
@@ -138,7 +138,7 @@ class Follower:
                     replay_submission(self.ledger, member, unpack(proposal), unpack(anchor))
             if result:
                 confirm_result(self.ledger, number, unpack(result[0]), *result[1:])
-        if sum(len(round_.submissions) for round_ in twin.rounds) != epoch.submissions:
+        if sum(len(round_.submissions) for round_ in model.rounds) != epoch.submissions:
             raise MismatchError(f"epoch {index} has lost some of its proposals.")
 
     def _take(self, state: State) -> None:

@@ -35,7 +35,7 @@ def action_gas(terms: Terms, action: Action) -> int:
             return submission_gas(terms)
         case Challenge():
             return 400_000 + 12_000 * members + 8_000 * len(terms.horizon) + 600 * _width(terms)
-        case Step.CALL_TIME:
+        case Step.ENFORCE_DEADLINE:
             return 200_000 + 8_000 * members
         case _:
             return 250_000

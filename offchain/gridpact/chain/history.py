@@ -90,10 +90,10 @@ def _reason(contract: Contract, sent: Any, gas: int | None, blocks: tuple[int, .
     for block in blocks:
         try:
             with contract.connection.hurried(0.3):
-                refusal = contract.rehearse(sent["from"], sent["input"], sent["value"], block)
+                revert = contract.rehearse(sent["from"], sent["input"], sent["value"], block)
         except ChainError:
             continue
-        if refusal:
-            return "Unnamed" if refusal.name == "unnamed" else refusal.name
+        if revert:
+            return "Unnamed" if revert.name == "unnamed" else revert.name
     # A call keeps a 64th of its gas back from each call that it makes.
     return "OutOfGas" if gas and gas >= sent["gas"] * 15 // 16 else "Unknown"

@@ -10,7 +10,7 @@ from web3.utils.address import get_create2_address, get_create_address
 from gridpact.chain.compiled import artifact, same_code
 from gridpact.chain.connection import Connection
 from gridpact.chain.contract import Contract, GarbledError
-from gridpact.chain.relay import Reverted
+from gridpact.chain.relay import ExecutionReverted
 from gridpact.errors import InputError
 from gridpact.protocol.terms import CONTRACT_VERSION
 
@@ -23,7 +23,7 @@ def identify(connection: Connection, address: str) -> Contract:
     where = f"{address} on {connection.name}"
     if not connection.code(address):
         raise NoContractError(f"there is no contract at {where}. Check the address and the chain.")
-    with suppress(Reverted, GarbledError):
+    with suppress(ExecutionReverted, GarbledError):
         protocol, version = Contract(connection, address, "sharing", 1).call("version")
         if protocol in ("consensus", "sharing"):
             if not 1 <= version <= CONTRACT_VERSION:

@@ -40,7 +40,7 @@ class RpcError(ChainError):
         self.code, self.message = code, message
 
 
-class Reverted(RpcError):
+class ExecutionReverted(RpcError):
     """The EVM ran the call, and it failed with `data`."""
 
     def __init__(self, data: bytes) -> None:
@@ -124,7 +124,7 @@ class Relay(BaseProvider):
                     f"{self.name} {what} ({silence}). Check the URL, and that the node runs."
                 )
             except RpcError as error:
-                definite = isinstance(error, Reverted) or error.code in _UNSUPPORTED
+                definite = isinstance(error, ExecutionReverted) or error.code in _UNSUPPORTED
                 if definite or method.startswith("eth_send"):  # the sender knows what these mean
                     raise
                 allowed, failure = min(self.patience, _ERROR_SECONDS), error
@@ -175,9 +175,9 @@ class Relay(BaseProvider):
         data = data.get("data") if isinstance(data, Mapping) else data  # some nodes nest it
         if isinstance(data, str) and (data := data.removeprefix("Reverted ")).startswith("0x"):
             with suppress(ValueError):
-                return Reverted(bytes.fromhex(data[2:]))
+                return ExecutionReverted(bytes.fromhex(data[2:]))
         if any(words in message.lower() for words in _EVM_WORDS):
-            return Reverted(b"")
+            return ExecutionReverted(b"")
         if code == 429 or any(words in message.lower() for words in _RATE_LIMIT_WORDS):
             return _NoReplyError("rate limit")
         for secret in self._secrets:

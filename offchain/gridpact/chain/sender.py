@@ -10,7 +10,7 @@ from web3.types import TxReceipt
 
 from gridpact.chain.connection import Block, Connection
 from gridpact.chain.keys import Signer, address_of
-from gridpact.chain.relay import PATIENCE_SECONDS, Reverted, RpcError
+from gridpact.chain.relay import PATIENCE_SECONDS, ExecutionReverted, RpcError
 from gridpact.errors import ChainError, InputError, NoFundsError
 from gridpact.protocol.terms import GAS_CAP
 
@@ -113,7 +113,7 @@ class Sending:
                 signed = self.signer.sign_transaction(fields)
                 self._note(signed.hash)
                 eth.send_raw_transaction(signed.raw_transaction)
-        except Reverted:  # a few test nodes answer a mined revert so
+        except ExecutionReverted:  # a few test nodes answer a mined revert so
             pass
         except RpcError as error:
             return self._objection(error)

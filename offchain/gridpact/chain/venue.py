@@ -95,7 +95,7 @@ class ChainVenue:
                 return False
             tries = last.tries + 1
         # Every member tries a challenge or calls time at once, and only one need pay.
-        shared = isinstance(action, Challenge) or action is Step.CALL_TIME
+        shared = isinstance(action, Challenge) or action is Step.ENFORCE_DEADLINE
         if (shared or tries) and self._is_refused(None if shared else member, call):
             return False
         sending = Sending(self._connection, self._signers[member], call, head)
@@ -116,23 +116,29 @@ class ChainVenue:
         """Raises a refusal that no later state can lift."""
         sender = None if member is None else address_of(self._signers[member])
         try:
-            refusal = self.follower.contract.rehearse(sender, call.data, call.value)
+            revert = self.follower.contract.rehearse(sender, call.data, call.value)
         except ChainError:
             return False
-        if refusal and refusal.name == "TooEarly":  # an idle chain's last block is too old to tell
-            deadline: Any = refusal.values[0]
+        if revert and revert.name == "TooEarly":  # an idle chain's last block is too old to tell
+            deadline: Any = revert.values[0]
             return bool(deadline >= self.follower.head.timestamp + self._idle_seconds())
-        if refusal and refusal.name == "NotAMember":  # the node has yet to see it join
+        if revert and revert.name == "NotAMember":  # the node has yet to see it join
             return True
-        if refusal and refusal.name not in (*_OVERTAKEN, "unnamed"):
-            raise refusal
-        return bool(refusal and refusal.name in _OVERTAKEN)
+        if revert and revert.name not in (*_OVERTAKEN, "unnamed"):
+            raise revert
+        return bool(revert and revert.name in _OVERTAKEN)
 
     def _arguments(self, member: int, action: Action) -> tuple[Any, ...]:
         ledger = self.follower.ledger
         match action:
             case Submit(proposal):
-                return "submit", len(ledger.epochs) - 1, ledger.rounds, ledger.basis, pack(proposal)
+                return (
+                    "submit",
+                    len(ledger.epochs) - 1,
+                    ledger.rounds,
+                    ledger.history_hash,
+                    pack(proposal),
+                )
             case Challenge(cheat, Cause.STATIONARITY, indices):
                 return "challengeStationarity", cheat, *indices
             case Challenge(cheat, _, indices):
@@ -140,11 +146,11 @@ class ChainVenue:
             case Step.JOIN:
                 return action.value, member
             case Step.APPROVE:
-                return action.value, ledger.basis
+                return action.value, ledger.history_hash
             case Step.WITHDRAW:
                 return action.value, self._payee or address_of(self._signers[member])
             case _:
-                return (Step.CALL_TIME.value,)
+                return (Step.ENFORCE_DEADLINE.value,)
 
     def _idle_seconds(self) -> int:
         return 0 if self._skip_to else int(time.monotonic() - self._seen[1])

@@ -62,7 +62,7 @@ def audit(
 
 
 def print_outcome(found: "Audit") -> None:
-    from gridpact.audit.standing import conclusion
+    from gridpact.audit.status import conclusion
 
     terms, trail = found.ledger.terms, found.trail
     say(f"{terms.protocol.capitalize()} pact of {len(terms.members)}, {terms.horizon}")

@@ -56,7 +56,7 @@ def deploy(
     from gridpact.api.deployment import construction, deploy_terms, terms_on
     from gridpact.chain.connection import Connection
     from gridpact.chain.keys import load_account
-    from gridpact.protocol.refusal import utc
+    from gridpact.protocol.fixed import utc
 
     with progress() as report:
         loaded = open_scenario(scenario, protocol, report, contract_version)
@@ -81,7 +81,7 @@ def deploy(
 
 def status(rpc: Rpc, address: Address, json: JsonFlag = False) -> None:
     """Show a pact's terms and where it stands."""
-    from gridpact.audit.standing import conclusion, summary
+    from gridpact.audit.status import conclusion, summary
     from gridpact.chain.follower import follow
 
     with progress() as report:

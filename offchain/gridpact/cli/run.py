@@ -28,7 +28,9 @@ def run(
     contract_version: ContractVersion = None,
     off_chain: Annotated[
         bool,
-        typer.Option("--off-chain", help="Use the contract's twin: the same schedules, sooner."),
+        typer.Option(
+            "--off-chain", help="Use the contract's reference model: the same schedules, sooner."
+        ),
     ] = False,
     rpc: Annotated[
         str | None, typer.Option(metavar="URL", help="Use this local test chain, such as anvil.")

@@ -12,9 +12,9 @@ from gridpact.model.types import Floats, Ints
 from gridpact.protocol.consensus import PROPOSAL_RANGE
 from gridpact.protocol.fixed import WH_PER_MWH
 from gridpact.protocol.local import complete
+from gridpact.protocol.reference import ReferenceModel
 from gridpact.protocol.replies import best_alone_wh
 from gridpact.protocol.terms import Terms
-from gridpact.protocol.twin import Twin
 from gridpact.protocol.window import Window, round_running_total
 
 # The attacks on other members' blocks, with their default strengths. A shift's is in hours.
@@ -42,7 +42,7 @@ class Attack:
             return turn.proposal_mwh
         if self.kind == "silent":
             return None
-        return tamper(self, turn.twin, turn.member, turn.window, turn.proposal_wh) / WH_PER_MWH
+        return tamper(self, turn.model, turn.member, turn.window, turn.proposal_wh) / WH_PER_MWH
 
 
 def parse_attack(text: str, terms: Terms, attacker: int) -> Attack:
@@ -84,33 +84,35 @@ def find_member(name: str, names: Sequence[str], context: str) -> int:
     raise InputError(f"{context}: there is no member {name!r}. Use one of {shown}.")
 
 
-def tamper(attack: Attack, twin: Twin, member: int, window: Window, honest: Ints) -> Ints:
+def tamper(
+    attack: Attack, model: ReferenceModel, member: int, window: Window, honest: Ints
+) -> Ints:
     """What the attacker sends in place of its honest proposal."""
     proposal = honest.copy()
     if attack.kind.startswith("freeze") or attack.kind in ("consistent-freeze", "misreport"):
-        frozen = round_running_total(best_alone_wh(twin.terms.impact, window))  # eq. 12
+        frozen = round_running_total(best_alone_wh(model.terms.impact, window))  # eq. 12
         if not attack.kind.startswith("freeze"):
-            return complete(twin, member, frozen)
-        proposal[twin.row(member)] = frozen
+            return complete(model, member, frozen)
+        proposal[model.row(member)] = frozen
     if attack.kind not in STRENGTHS:
         return proposal
-    bound = PROPOSAL_RANGE * twin.energy
-    for victim in twin.members:
+    bound = PROPOSAL_RANGE * model.energy
+    for victim in model.members:
         if victim != member and attack.target in (None, victim):
-            block = _distort(attack, twin, victim, honest[twin.row(victim)] * 1.0)
-            proposal[twin.row(victim)] = np.rint(block).clip(-bound, bound)
+            block = _distort(attack, model, victim, honest[model.row(victim)] * 1.0)
+            proposal[model.row(victim)] = np.rint(block).clip(-bound, bound)
     return proposal
 
 
-def _distort(attack: Attack, twin: Twin, victim: int, block: Floats) -> Floats:
+def _distort(attack: Attack, model: ReferenceModel, victim: int, block: Floats) -> Floats:
     if attack.kind.endswith("proportional"):  # eq. 11
         return block * (1 - attack.strength)
     if attack.kind.endswith("shift"):
-        slots, part = divmod(attack.strength / twin.terms.horizon.slot_hours, 1)
+        slots, part = divmod(attack.strength / model.terms.horizon.slot_hours, 1)
         return (1 - part) * _shift(block, int(slots)) + part * _shift(block, int(slots) + 1)
-    if not twin.closed_rounds:
+    if not model.closed_rounds:
         return block
-    wish = twin.own(twin.rounds[-2].submissions[victim])  # section 5.4
+    wish = model.own(model.rounds[-2].submissions[victim])  # section 5.4
     return block + attack.strength * (wish - block)
 
 

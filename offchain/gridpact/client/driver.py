@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from gridpact.audit.proofs import Prover
-from gridpact.audit.standing import describe
+from gridpact.audit.status import describe
 from gridpact.client.member import Member
 from gridpact.errors import ChainError, GridpactError, MismatchError, NoFundsError
 from gridpact.model.types import Progress, no_progress
 from gridpact.protocol.actions import Action, Challenge, Step
 from gridpact.protocol.ledger import Ledger
-from gridpact.protocol.refusal import Refusal
+from gridpact.protocol.revert import Revert
 
 PATIENCE_SECONDS = 120.0  # with a failing node, when no stake is at risk
 _WARNING_SECONDS = (3.0, 60.0)  # before the first warning of trouble, and between the later ones
@@ -22,7 +22,7 @@ log = logging.getLogger("gridpact")
 
 
 class Venue(Protocol):
-    """Where a pact takes place: on a chain, or on the twin alone."""
+    """Where a pact takes place: on a chain, or on the reference model alone."""
 
     def refresh(self, progress: Progress = ...) -> tuple[Ledger, int]:
         """The public history and the pact's clock. A rewritten history is a new `Ledger`."""
@@ -93,7 +93,7 @@ class Client:
             idle = False
             try:
                 self._busy |= self._venue.perform(member.number, action)
-            except Refusal:
+            except Revert:
                 member.reconsider()
                 raise
             except ChainError:
@@ -102,7 +102,7 @@ class Client:
                 raise
             if action is Step.JOIN:
                 self.mind(prover.ledger, now, at_risk=True)
-            if isinstance(action, Challenge) or action is Step.CALL_TIME:
+            if isinstance(action, Challenge) or action is Step.ENFORCE_DEADLINE:
                 break  # the others must see what that changed
         return idle and prover.ledger.ended
 

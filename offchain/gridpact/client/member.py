@@ -9,8 +9,8 @@ from gridpact.model.types import Ints
 from gridpact.protocol.actions import Action, Step, Submit
 from gridpact.protocol.ledger import Ledger, Phase
 from gridpact.protocol.local import propose
+from gridpact.protocol.reference import Round
 from gridpact.protocol.replies import best_alone_wh
-from gridpact.protocol.twin import Round
 from gridpact.protocol.window import Window, round_running_total
 
 
@@ -27,7 +27,7 @@ class Member:
     def decide(self, prover: Prover, now: int) -> Action | None:
         ledger, me = prover.ledger, self.number
         active, closed = me in ledger.members, now > ledger.terms.rules.closing_time
-        overdue = Step.CALL_TIME if now > ledger.deadline else None
+        overdue = Step.ENFORCE_DEADLINE if now > ledger.deadline else None
         if ledger.ended:
             return Step.WITHDRAW if active and me not in ledger.withdrawn else None
         if ledger.phase == Phase.JOINING:
@@ -60,10 +60,10 @@ class Member:
         return round_running_total(best_alone_wh(ledger.terms.impact, self.window))
 
     def _proposal(self, prover: Prover) -> Ints | None:
-        ledger, twin, me = prover.ledger, prover.ledger.epochs[-1], self.number
-        honest = propose(twin, me, self.window, ledger.schedule(me))
+        ledger, model, me = prover.ledger, prover.ledger.epochs[-1], self.number
+        honest = propose(model, me, self.window, ledger.schedule(me))
         if self.strategy:
-            turn = Turn(len(ledger.epochs) - 1, ledger.rounds, me, honest, twin, self.window)
+            turn = Turn(len(ledger.epochs) - 1, ledger.rounds, me, honest, model, self.window)
             return play(self.strategy, turn)
         if prover.would_breach(me, honest):
             raise InputError(

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from gridpact.errors import InputError
 from gridpact.model.types import Floats, Ints
-from gridpact.protocol.fixed import LANE_MAX, WH_PER_MWH
-from gridpact.protocol.twin import Twin
+from gridpact.protocol.fixed import INT64_MAX, WH_PER_MWH
+from gridpact.protocol.reference import ReferenceModel
 from gridpact.protocol.window import Window
 
 
@@ -21,16 +21,16 @@ class Turn:
     round: int
     member: int
     proposal_wh: Ints = field(repr=False)
-    twin: Twin = field(repr=False)
+    model: ReferenceModel = field(repr=False)
     window: Window = field(repr=False)
     row: int = field(init=False)
     proposal_mwh: Floats = field(init=False)
     anchor_mwh: Floats = field(init=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "row", self.twin.row(self.member))
+        object.__setattr__(self, "row", self.model.row(self.member))
         object.__setattr__(self, "proposal_mwh", self.proposal_wh / WH_PER_MWH)
-        object.__setattr__(self, "anchor_mwh", self.twin.anchor(self.member) / WH_PER_MWH)
+        object.__setattr__(self, "anchor_mwh", self.model.anchor(self.member) / WH_PER_MWH)
 
 
 # It returns the proposal to send, in MWh, or None to stay silent in that round.
@@ -46,7 +46,7 @@ def play(strategy: Strategy, turn: Turn) -> Ints | None:
         values = np.atleast_2d(np.asarray(given, float)) * WH_PER_MWH
     except (TypeError, ValueError):
         values = np.empty(0)
-    if values.shape != shape or not np.all(np.abs(values) < LANE_MAX):
+    if values.shape != shape or not np.all(np.abs(values) < INT64_MAX):
         raise InputError(
             f"the strategy's proposal for round {turn.round} is not {shape[0]} by {shape[1]} "
             "finite numbers of MWh. Return an array shaped like turn.proposal_mwh."

@@ -1,1 +1,1 @@
-"""Terms, fixed point, the local problem and the contracts' twins. Pure. Start at `twin`."""
+"""Terms, the local problem and the contracts' reference models. No I/O. Start at `reference`."""

@@ -12,7 +12,7 @@ class Step(Enum):
     """The requests that carry no data. Each value names the contract's function."""
 
     JOIN = "join"
-    CALL_TIME = "callTime"
+    ENFORCE_DEADLINE = "callTime"
     APPROVE = "approve"
     WITHDRAW = "withdraw"
 
@@ -35,7 +35,7 @@ Action = Step | Submit | Challenge
 
 
 class OffChainPact:
-    """A pact on the twin alone, for members in one process. No money moves."""
+    """A pact on the reference model alone, for members in one process. No money moves."""
 
     def __init__(self, terms: Terms) -> None:
         self.ledger = Ledger(terms)
@@ -59,9 +59,9 @@ class OffChainPact:
                 if ledger.outcome:
                     ledger.phase = Phase.REVIEW
             case Challenge(cheat, cause):
-                self._go_on_with(set(ledger.members) - {cheat}, cause)
-            case Step.CALL_TIME:
-                self._go_on_with(set(ledger.epochs[-1].rounds[-1].submissions), Cause.SILENCE)
+                self._continue_with(set(ledger.members) - {cheat}, cause)
+            case Step.ENFORCE_DEADLINE:
+                self._continue_with(set(ledger.epochs[-1].rounds[-1].submissions), Cause.SILENCE)
             case Step.APPROVE:
                 ledger.approved.add(member)
                 if len(ledger.approved) == len(ledger.members):
@@ -70,7 +70,7 @@ class OffChainPact:
                 ledger.withdrawn.add(member)
         return True
 
-    def _go_on_with(self, members: set[int], cause: Cause) -> None:
+    def _continue_with(self, members: set[int], cause: Cause) -> None:
         if members:
             self.ledger.open_epoch(members, cause)
         else:

@@ -1,4 +1,4 @@
-"""The tariff and the bills: the integer twin of `contracts/views/Bills.sol`.
+"""The tariff and the bills: the reference model of `contracts/views/Bills.sol`.
 
 Each member pays the marginal price, so that posing as rigid gains it nothing. That collects more
 than the market costs, and the surplus goes back among slots whose marginal prices are close.

@@ -1,4 +1,4 @@
-"""The integer twin of `contracts/ConsensusPact.sol`."""
+"""The reference model of `contracts/ConsensusPact.sol`."""
 
 from math import isqrt
 
@@ -6,23 +6,25 @@ import numpy as np
 
 from gridpact.model.types import Ints
 from gridpact.protocol.fixed import scaled, sum_of_squares
-from gridpact.protocol.refusal import Refusal
+from gridpact.protocol.reference import ReferenceModel, Result, Submission
+from gridpact.protocol.revert import Revert
 from gridpact.protocol.terms import Terms
-from gridpact.protocol.twin import Result, Submission, Twin
 
 STABLE_RANGE = 8
 PROPOSAL_RANGE = 1024
 
 
-class ConsensusTwin(Twin):
+class ConsensusModel(ReferenceModel):
     """Eqs. 7b, 7c and 8, with the scaled duals `u = xi / rho`.
 
     Version 1 is the paper's plain iteration. Version 2 gives each block's owner more `weight`, and
     measures its primal residual from the consensus that the proposals answered.
     """
 
-    def __init__(self, terms: Terms, members: tuple[int, ...], history: bytes = bytes(32)) -> None:
-        super().__init__(terms, members, history)
+    def __init__(
+        self, terms: Terms, members: tuple[int, ...], running_hash: bytes = bytes(32)
+    ) -> None:
+        super().__init__(terms, members, running_hash)
         self.weight = 1 if terms.version == 1 else len(members) // 2 + 2
         self.consensus: Ints = np.zeros(self.shape, np.int64)
         self.duals: Ints = np.zeros((len(members), *self.shape), np.int64)
@@ -38,41 +40,46 @@ class ConsensusTwin(Twin):
         anchor: Ints = self.consensus - self.duals[self.row(member)]
         return anchor
 
-    def pulls(self, made: Submission) -> list[tuple[int, int]]:
+    def negative_gradients(self, submission: Submission) -> list[tuple[int, int]]:
         others = len(self.members) - 1
-        anchors, totals = made.anchor[self.row(made.member)], made.proposal.sum(axis=0)
-        pulls = []
+        anchors, totals = (
+            submission.anchor[self.row(submission.member)],
+            submission.proposal.sum(axis=0),
+        )
+        negative_gradients = []
         for slot, own, anchor, total in zip(
             self.terms.slots,
-            self.own(made).tolist(),
+            self.own(submission).tolist(),
             anchors.tolist(),
             totals.tolist(),
             strict=True,
         ):
             slope = slot.slope_at(total)
             stiffness = slot.rho * self.weight
-            pull = stiffness * (anchor - own) - slot.price_at(total) - own * slope
+            descent = stiffness * (anchor - own) - slot.price_at(total) - own * slope
             slope = abs(slope)
             spread = 1 + others * (4 + slope // slot.rho)
             bend = slot.curvature * (spread + 2 * own + 2)
-            pulls.append((pull, 2 * stiffness + slope + spread * (slope + bend)))
-        return pulls
+            negative_gradients.append((descent, 2 * stiffness + slope + spread * (slope + bend)))
+        return negative_gradients
 
-    def stationarity(self, made: Submission, t: int) -> tuple[int, int]:
+    def stationarity(self, submission: Submission, t: int) -> tuple[int, int]:
         """Rho times the move that every other block must make from its anchor, and the tolerance.
 
-        The breach for another member j is `|rho * (anchor_j - proposal_j) - due|`.
+        The breach for another member j is `|rho * (anchor_j - proposal_j) - expected|`.
         """
-        slot, own = self.terms.slots[t], int(self.own(made)[t])
-        due = own * slot.slope_at(sum(made.proposal[:, t].tolist()))
-        return due, slot.rho + 2 * slot.curvature * own * (len(self.members) - 1)
+        slot, own = self.terms.slots[t], int(self.own(submission)[t])
+        expected = own * slot.slope_at(sum(submission.proposal[:, t].tolist()))
+        return expected, slot.rho + 2 * slot.curvature * own * (len(self.members) - 1)
 
-    def _absorb(self, made: Submission) -> None:
+    def _accept(self, submission: Submission) -> None:
         bound = PROPOSAL_RANGE * self.energy
-        outliers = made.proposal[(made.proposal > bound) | (made.proposal < -bound)]
+        outliers = submission.proposal[
+            (submission.proposal > bound) | (submission.proposal < -bound)
+        ]
         if outliers.size:
-            raise Refusal("ValueOutOfRange", int(outliers[0]))
-        mixed = made.proposal + self.duals[self.row(made.member)]
+            raise Revert("ValueOutOfRange", int(outliers[0]))
+        mixed = submission.proposal + self.duals[self.row(submission.member)]
         self._unstable |= bool(np.abs(mixed).max() > STABLE_RANGE * self.energy)
 
     def _aggregate(self, proposals: Ints) -> Result:

@@ -1,5 +1,6 @@
 """The contracts' number formats. `contracts/libraries/Market.sol` is the other half."""
 
+from datetime import UTC, datetime
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -9,7 +10,8 @@ from gridpact.model.types import Ints
 
 WH_PER_MWH = 10**6
 WEI_PER_ETH = 10**18
-LANE_MAX = 2**63 - 1
+INT64_MAX = 2**63 - 1
+_END_OF_9999 = 253_402_300_799
 
 # Steps per unit of price (EUR/MWh), slope (per MWh), curvature (per MWh^2) and rho (per MWh).
 MARKET_SCALES = {"price": 10**9, "slope": 10**12, "curvature": 10**15, "rho": 10**12}
@@ -27,7 +29,7 @@ class Slot(NamedTuple):
     rho: int
 
     @classmethod
-    def from_lanes(cls, price: int, slope: int, curvature: int, rho: int) -> "Slot":
+    def from_fixed_point(cls, price: int, slope: int, curvature: int, rho: int) -> "Slot":
         return cls(price * 10**18, slope * 10**9, curvature, rho * 10**9)
 
     def price_at(self, total: int) -> int:
@@ -63,3 +65,8 @@ def unpack(data: bytes) -> Ints:
 
 def ether(wei: int) -> str:
     return f"{Decimal(wei) / WEI_PER_ETH:f}"
+
+
+def utc(seconds: int) -> str:
+    """A block timestamp in ISO 8601. The contract accepts times past the year 9999."""
+    return datetime.fromtimestamp(min(seconds, _END_OF_9999), UTC).isoformat()

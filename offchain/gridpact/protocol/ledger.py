@@ -1,14 +1,14 @@
-"""All that a pact has made public: its terms, its phase and every epoch's twin."""
+"""All that a pact has made public: its terms, its phase and every epoch's reference model."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from enum import IntEnum
 
 from gridpact.model.types import Ints
-from gridpact.protocol.consensus import ConsensusTwin
-from gridpact.protocol.sharing import SharingTwin
+from gridpact.protocol.consensus import ConsensusModel
+from gridpact.protocol.reference import Outcome, ReferenceModel, Submission
+from gridpact.protocol.sharing import SharingModel
 from gridpact.protocol.terms import Terms
-from gridpact.protocol.twin import Outcome, Submission, Twin
 
 
 class Phase(IntEnum):
@@ -42,7 +42,7 @@ class Ledger:
     phase: Phase = Phase.JOINING
     deadline: int = 0
     joined: set[int] = field(default_factory=set)
-    epochs: list[Twin] = field(default_factory=list)
+    epochs: list[ReferenceModel] = field(default_factory=list)
     causes: list[Cause] = field(default_factory=list)
     approved: set[int] = field(default_factory=set)
     withdrawn: set[int] = field(default_factory=set)
@@ -75,19 +75,23 @@ class Ledger:
     @property
     def ejections(self) -> list[Ejection]:
         return [
-            Ejection(member, epoch, len(twin.rounds) - 1, cause)
-            for epoch, (twin, cause) in enumerate(zip(self.epochs, self.causes, strict=False))
-            for member in twin.members
+            Ejection(member, epoch, len(model.rounds) - 1, cause)
+            for epoch, (model, cause) in enumerate(zip(self.epochs, self.causes, strict=False))
+            for member in model.members
             if member not in self.epochs[epoch + 1].members
         ]
 
     @property
-    def basis(self) -> bytes:
-        """The contract's `basis`: what a proposal names as the history that it answers."""
-        twin = self.epochs[-1]
-        return twin.signal_basis(len(self.epochs) - 1) if self.terms.version == 1 else twin.basis
+    def history_hash(self) -> bytes:
+        """The contract's `history_hash`: what a proposal names as the history that it answers."""
+        model = self.epochs[-1]
+        return (
+            model.signal_hash(len(self.epochs) - 1)
+            if self.terms.version == 1
+            else model.history_hash
+        )
 
-    def standing(self, member: int) -> str:
+    def member_status(self, member: int) -> str:
         """`active`, `ejected`, or `absent` for a member that has not joined."""
         if member in self.members:
             return "active"
@@ -96,20 +100,20 @@ class Ledger:
     def open_epoch(self, members: Iterable[int], cause: Cause = Cause.NONE) -> None:
         if self.epochs:
             self.causes.append(cause)
-        history = self.epochs[-1].history if self.epochs else bytes(32)
-        kind = ConsensusTwin if self.terms.protocol == "consensus" else SharingTwin
-        self.epochs.append(kind(self.terms, tuple(sorted(members)), history))
+        running_hash = self.epochs[-1].running_hash if self.epochs else bytes(32)
+        kind = ConsensusModel if self.terms.protocol == "consensus" else SharingModel
+        self.epochs.append(kind(self.terms, tuple(sorted(members)), running_hash))
         self.joined.update(self.members)
         self.approved = set()
         self.phase = Phase.RUNNING
 
-    def latest(self, member: int) -> Iterator[tuple[Twin, Submission]]:
+    def latest(self, member: int) -> Iterator[tuple[ReferenceModel, Submission]]:
         """The member's submissions, newest first."""
-        for twin in reversed(self.epochs):
-            for round_ in reversed(twin.rounds):
+        for model in reversed(self.epochs):
+            for round_ in reversed(model.rounds):
                 if member in round_.submissions:
-                    yield twin, round_.submissions[member]
+                    yield model, round_.submissions[member]
 
     def schedule(self, member: int) -> Ints | None:
         """The member's own last block. Unlike its block of the consensus, that is feasible."""
-        return next((twin.own(made) for twin, made in self.latest(member)), None)
+        return next((model.own(submission) for model, submission in self.latest(member)), None)

@@ -2,28 +2,28 @@
 
 import numpy as np
 
-from gridpact.model.types import Floats, Ints
-from gridpact.protocol.consensus import ConsensusTwin
-from gridpact.protocol.twin import Twin
+from gridpact.derivatives.types import Floats, Ints
+from gridpact.protocol.consensus import ConsensusModel
+from gridpact.protocol.reference import ReferenceModel
 from gridpact.protocol.window import Window, round_running_total
 
 # As a share of rho. Where the problem is not convex, steps use this curvature.
 _LEAST_CURVATURE = 0.05
 
 
-def propose(twin: Twin, member: int, window: Window, start: Ints | None = None) -> Ints:
+def propose(model: ReferenceModel, member: int, window: Window, start: Ints | None = None) -> Ints:
     """The honest proposal for the open round. `start` is the member's last schedule, if any."""
-    anchor = twin.anchor(member)
-    largest = max(slot.rho for slot in twin.terms.slots)
-    price, slope, curvature, rho = np.array(twin.terms.slots, float).T / float(largest)
-    if not isinstance(twin, ConsensusTwin):
-        return round_running_total(window.solve(-rho * anchor[0], rho)).reshape(twin.shape)
+    anchor = model.anchor(member)
+    largest = max(slot.rho for slot in model.terms.slots)
+    price, slope, curvature, rho = np.array(model.terms.slots, float).T / float(largest)
+    if not isinstance(model, ConsensusModel):
+        return round_running_total(window.solve(-rho * anchor[0], rho)).reshape(model.shape)
 
-    others, weight = len(twin.members) - 1, twin.weight
-    own_anchor = anchor[twin.row(member)]
+    others, weight = len(model.members) - 1, model.weight
+    own_anchor = anchor[model.row(member)]
     rest = anchor.sum(axis=0) - own_anchor
 
-    def model(own: Floats) -> tuple[Floats, Floats, Floats]:
+    def derivatives(own: Floats) -> tuple[Floats, Floats, Floats]:
         # Given its own block, the best other blocks have a closed form: each is `move` below its
         # anchor. That leaves one variable a slot.
         damping = rho + 2 * curvature * own * others
@@ -38,16 +38,18 @@ def propose(twin: Twin, member: int, window: Window, start: Ints | None = None) 
         allowed = (rho + others * np.abs(rise)) / 4
         return gradient, np.maximum(hessian, _LEAST_CURVATURE * rho), allowed
 
-    schedule = window.descend(model, (window.earliest if start is None else start).astype(float))
-    return complete(twin, member, round_running_total(schedule))
+    schedule = window.descend(
+        derivatives, (window.earliest if start is None else start).astype(float)
+    )
+    return complete(model, member, round_running_total(schedule))
 
 
-def complete(twin: Twin, member: int, schedule: Ints) -> Ints:
+def complete(model: ReferenceModel, member: int, schedule: Ints) -> Ints:
     """The proposal with this own block whose other blocks pass the stationarity check."""
-    anchor, row = twin.anchor(member), twin.row(member)
+    anchor, row = model.anchor(member), model.row(member)
     others, moves = len(anchor) - 1, []
     rests = (anchor.sum(axis=0) - anchor[row]).tolist()
-    for slot, own, rest in zip(twin.terms.slots, schedule.tolist(), rests, strict=True):
+    for slot, own, rest in zip(model.terms.slots, schedule.tolist(), rests, strict=True):
         damping = slot.rho + 2 * slot.curvature * own * others
         moves.append((2 * own * slot.slope_at(rest + own) + damping) // (2 * damping))  # nearest
     proposal = anchor - (np.array(moves) if others else 0)

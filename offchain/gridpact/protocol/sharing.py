@@ -1,4 +1,4 @@
-"""The integer twin of `contracts/SharingPact.sol`."""
+"""The reference model of `contracts/SharingPact.sol`."""
 
 from math import isqrt
 
@@ -6,17 +6,19 @@ import numpy as np
 
 from gridpact.model.types import Ints
 from gridpact.protocol.fixed import PRICE_UNITS_PER_EUR, Slot, div_toward_zero, scaled
+from gridpact.protocol.reference import ReferenceModel, Result, Submission
 from gridpact.protocol.terms import Terms
-from gridpact.protocol.twin import Result, Submission, Twin
 
 _NANO_EUR = 10**24  # a price times an energy is in 1e-33 EUR
 
 
-class SharingTwin(Twin):
+class SharingModel(ReferenceModel):
     """Sharing ADMM, over-relaxed by 1.5 from round 1 on. The signal is `m / rho`, in Wh."""
 
-    def __init__(self, terms: Terms, members: tuple[int, ...], history: bytes = bytes(32)) -> None:
-        super().__init__(terms, members, history)
+    def __init__(
+        self, terms: Terms, members: tuple[int, ...], running_hash: bytes = bytes(32)
+    ) -> None:
+        super().__init__(terms, members, running_hash)
         self.signal: Ints = np.array([div_toward_zero(s.price, s.rho) for s in terms.slots])
         self._start = self.signal
         self.targets = {member: np.zeros(len(terms.slots), np.int64) for member in members}
@@ -26,18 +28,20 @@ class SharingTwin(Twin):
     def anchor(self, member: int) -> Ints:
         return (self.targets[member] - self._share(member, self.signal)).reshape(self.shape)
 
-    def pulls(self, made: Submission) -> list[tuple[int, int]]:
-        gaps = (made.anchor - made.proposal)[0].tolist()
+    def negative_gradients(self, submission: Submission) -> list[tuple[int, int]]:
+        gaps = (submission.anchor - submission.proposal)[0].tolist()
         return [(s.rho * gap, 2 * s.rho) for s, gap in zip(self.terms.slots, gaps, strict=True)]
 
-    def _absorb(self, made: Submission) -> None:
-        schedule = self.own(made)
-        miss = schedule - self.targets[made.member]
+    def _accept(self, submission: Submission) -> None:
+        schedule = self.own(submission)
+        miss = schedule - self.targets[submission.member]
         squares = sum(s.rho * m * m for s, m in zip(self.terms.slots, miss.tolist(), strict=True))
-        energy = self.terms.members[made.member].energy_wh
+        energy = self.terms.members[submission.member].energy_wh
         self._missed += squares * self.energy // (energy * _NANO_EUR)
         overshoot = scaled(miss, 1, 2) if self.closed_rounds else 0
-        self._relaxed[made.member] = schedule + overshoot + self._share(made.member, self._rise)
+        self._relaxed[submission.member] = (
+            schedule + overshoot + self._share(submission.member, self._rise)
+        )
 
     def _aggregate(self, proposals: Ints) -> Result:
         slots, rise = self.terms.slots, self._rise
@@ -56,7 +60,7 @@ class SharingTwin(Twin):
             self.signal.reshape(self.shape),
             primal=self.saturated(imbalance // _NANO_EUR),
             dual=self.saturated(missed),
-            allowed=turnover * self.terms.rules.tolerance_ppb // (10**9 * _NANO_EUR),
+            residual_limit=turnover * self.terms.rules.tolerance_ppb // (10**9 * _NANO_EUR),
         )
 
     @property

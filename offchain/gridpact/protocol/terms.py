@@ -63,7 +63,7 @@ class Terms:
 
     @cached_property
     def slots(self) -> tuple[Slot, ...]:
-        return tuple(Slot.from_lanes(*row) for row in self.market.tolist())
+        return tuple(Slot.from_fixed_point(*row) for row in self.market.tolist())
 
     @cached_property
     def impact(self) -> PriceImpact:

@@ -7,7 +7,7 @@ import numpy as np
 from gridpact.errors import InputError
 from gridpact.model.impact import PriceImpact
 from gridpact.model.types import Floats, Ints
-from gridpact.protocol.fixed import LANE_MAX, MARKET_SCALES, WH_PER_MWH
+from gridpact.protocol.fixed import INT64_MAX, MARKET_SCALES, WH_PER_MWH
 from gridpact.protocol.terms import MAX_SCALED_PRICE_WH, MAX_STEEPNESS, Protocol
 
 
@@ -62,10 +62,10 @@ def to_fixed_point(impact: PriceImpact, rho: Floats) -> Ints:
         MARKET_SCALES.items(), (impact.price, impact.slope, impact.curvature, rho), strict=True
     ):
         worst = int(np.argmax(np.abs(values)))
-        if not abs(values[worst]) < LANE_MAX // scale:
+        if not abs(values[worst]) < INT64_MAX // scale:
             raise InputError(
                 f"the {name} of {values[worst]:.6g} at {impact.horizon.starts[worst].isoformat()} "
-                f"is too large for the fixed-point format, which holds {LANE_MAX // scale:,}. "
+                f"is too large for the fixed-point format, which holds {INT64_MAX // scale:,}. "
                 "Check that prices are in EUR/MWh and energy in MWh."
             )
         columns.append(np.rint(values * scale).astype(np.int64))

@@ -50,8 +50,8 @@ class Matrix:
 def residual_chart(ledger: Ledger) -> Markup | None:
     unit, scale = _RESIDUAL_UNITS[ledger.terms.protocol]
     epochs = [
-        np.array([(r.primal, r.dual, r.allowed) for r in results], float).reshape(-1, 3)
-        for results in ([r.result for r in twin.rounds if r.result] for twin in ledger.epochs)
+        np.array([(r.primal, r.dual, r.residual_limit) for r in results], float).reshape(-1, 3)
+        for results in ([r.result for r in model.rounds if r.result] for model in ledger.epochs)
     ]
     if not any(map(len, epochs)):
         return None
@@ -88,7 +88,7 @@ def gas_chart(ledger: Ledger, trail: Trail) -> Markup | None:
 
 def _by_round(ledger: Ledger, up: Axis, height: int) -> tuple[Chart, list[int]]:
     """A chart of all epochs side by side, and the place at which each begins."""
-    lengths = [len(twin.rounds) for twin in ledger.epochs]
+    lengths = [len(model.rounds) for model in ledger.epochs]
     *firsts, total = accumulate(lengths, initial=0)
     step = max(round(Axis.linear(0, total, steps=12).ticks[1][0]), 1)
     ticks: list[Tick] = []

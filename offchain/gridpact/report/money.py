@@ -151,4 +151,4 @@ def _stake_tile(ledger: Ledger, member: int) -> Tile:
     held = "withdrawn" if member in ledger.withdrawn else "held by the pact"
     fate = {"active": held, "ejected": "forfeited", "absent": "not paid: you have not joined"}
     stake = ether(ledger.terms.rules.stake_wei)
-    return Tile("Your stake", stake, "ETH", fate[ledger.standing(member)])
+    return Tile("Your stake", stake, "ETH", fate[ledger.member_status(member)])

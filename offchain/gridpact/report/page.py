@@ -12,7 +12,7 @@ from gridpact.model.requirements import Requirements
 from gridpact.model.types import Floats
 from gridpact.protocol.fixed import ether
 from gridpact.protocol.ledger import Ledger, Phase
-from gridpact.protocol.twin import Outcome
+from gridpact.protocol.reference import Outcome
 from gridpact.report import history, words
 from gridpact.report.chart import as_text
 from gridpact.report.money import (

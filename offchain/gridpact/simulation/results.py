@@ -10,7 +10,7 @@ from gridpact.audit.verdict import Audit
 from gridpact.billing.statement import Statement, millionths, public_statement
 from gridpact.model.impact import range_warning
 from gridpact.model.types import Floats
-from gridpact.protocol.twin import Outcome
+from gridpact.protocol.reference import Outcome
 from gridpact.scenario.load import Scenario
 from gridpact.simulation import baselines
 from gridpact.simulation.split import split

@@ -27,7 +27,7 @@ def run(
     rpc: str | None = None,
     progress: Progress = no_progress,
 ) -> Run:
-    """Run the pact on an in-process chain, on the test chain at `rpc`, or on the twin alone."""
+    """Run the pact on an in-process chain, on the test chain at `rpc`, or with no chain."""
     if off_chain and rpc:
         raise InputError("--off-chain and --rpc exclude each other. Leave one out.")
     terms = scenario.terms()

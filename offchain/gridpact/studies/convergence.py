@@ -8,8 +8,8 @@ import numpy as np
 
 from gridpact.files.plots import COLOURS, figure, render
 from gridpact.model.impact import PriceImpact
+from gridpact.protocol.reference import Outcome
 from gridpact.protocol.terms import Protocol
-from gridpact.protocol.twin import Outcome
 from gridpact.simulation.baselines import optimum
 from gridpact.simulation.pool import Pool
 from gridpact.studies.findings import Findings, Row, Table, groups, where
@@ -39,21 +39,21 @@ def study(nights: Sequence[PriceImpact], seed: int, version: int, pool: Pool) ->
 def measure(trial: Trial) -> list[Row]:
     """A row for every round. A pact that has stopped keeps its last schedules."""
     rounds, cost_of = ROUNDS[trial.protocol], trial.night.cost_eur
-    twin = trial.play(rounds, tolerance=0).ledger.epochs[0]
+    model = trial.play(rounds, tolerance=0).ledger.epochs[0]
     best = cost_of(optimum(trial.night, trial.fleets).sum(axis=0))
-    costs = [cost_of(schedules_mwh(twin, number).sum(axis=0)) for number in range(rounds)]
+    costs = [cost_of(schedules_mwh(model, number).sum(axis=0)) for number in range(rounds)]
     return [
         {
             "night": trial.date,
             "protocol": trial.protocol,
             "members": len(trial.vehicles),
             "rho_factor": trial.rho_factor,
-            "mean_rho": float(twin.terms.rho.mean()),
+            "mean_rho": float(model.terms.rho.mean()),
             "round": number,
             "cost_eur": cost,
             "optimum_eur": best,
             "excess": (cost - best) / max(abs(best), 1.0),
-            "diverged": twin.outcome == Outcome.DIVERGED and number >= twin.closed_rounds - 1,
+            "diverged": model.outcome == Outcome.DIVERGED and number >= model.closed_rounds - 1,
         }
         for number, cost in enumerate(costs)
     ]

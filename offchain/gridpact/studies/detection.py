@@ -50,8 +50,8 @@ def study(nights: Sequence[PriceImpact], seed: int, version: int, pool: Pool) ->
 def measure(trial: Trial) -> Row:
     """The statistic takes two rounds. Where they prove nothing, the proofs get the whole pact."""
     prover = trial.play(2, tolerance=0)
-    twin = prover.ledger.epochs[0]
-    found = influence(twin) if twin.closed_rounds > 1 else None
+    model = prover.ledger.epochs[0]
+    found = influence(model) if model.closed_rounds > 1 else None
     if trial.attacker not in prover.cheats:
         prover = trial.play(ROUND_LIMIT)
     breach = prover.cheats.get(trial.attacker) if trial.attack else None

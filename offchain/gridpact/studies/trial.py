@@ -1,4 +1,4 @@
-"""One pact on the twin, among fleets sampled as in section 7.1 of the paper."""
+"""One pact on the reference model, among fleets sampled as in section 7.1 of the paper."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,9 +17,9 @@ from gridpact.model.requirements import Requirements
 from gridpact.model.types import Floats
 from gridpact.protocol.actions import OffChainPact
 from gridpact.protocol.fixed import WH_PER_MWH
+from gridpact.protocol.reference import ReferenceModel
 from gridpact.protocol.terms import Protocol
 from gridpact.protocol.tuning import to_fixed_point
-from gridpact.protocol.twin import Twin
 from gridpact.protocol.window import Window
 from gridpact.scenario.load import Party, Scenario
 from gridpact.scenario.settings import PactSettings
@@ -107,10 +107,10 @@ def draw_fleets(
     ]
 
 
-def schedules_mwh(twin: Twin, number: int) -> Floats:
+def schedules_mwh(model: ReferenceModel, number: int) -> Floats:
     """The members' own blocks in a round, or in the last one if the epoch ended sooner."""
-    made = twin.rounds[min(number, twin.closed_rounds - 1)].submissions
-    return np.array([twin.own(made[member]) for member in twin.members]) / WH_PER_MWH
+    made = model.rounds[min(number, model.closed_rounds - 1)].submissions
+    return np.array([model.own(made[member]) for member in model.members]) / WH_PER_MWH
 
 
 def attack_cells(attack: Attack | None) -> dict[str, str | float | None]:

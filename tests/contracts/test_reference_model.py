@@ -1,4 +1,4 @@
-"""Each contract against its twin, on proposals that nobody honest would send."""
+"""Each contract against its reference model, on proposals that nobody honest would send."""
 
 from bisect import bisect_left
 
@@ -14,14 +14,14 @@ from gridpact.protocol.bills import pact_bills
 from gridpact.protocol.fixed import unpack
 from gridpact.protocol.ledger import Cause, Phase
 from gridpact.protocol.local import complete, propose
-from gridpact.protocol.refusal import Refusal
+from gridpact.protocol.revert import Revert
 from gridpact.protocol.window import Window
 from tests.pacts import PROTOCOLS, Deployed, declared
 
 ENERGIES = st.lists(st.sampled_from([1000, 7_654_321, 10**9 + 7, 2**40]), min_size=1, max_size=4)
 
 
-def assert_bills_equal_the_twin(pact):
+def assert_bills_equal_the_reference_model(pact):
     expected, members = pact_bills(pact.ledger), range(pact.stranger)
     assert pact.call("tariff") == [expected.price, expected.tariff]
     bills, transfers = pact.call("bills")
@@ -31,17 +31,17 @@ def assert_bills_equal_the_twin(pact):
     return bills, transfers
 
 
-def wild_proposal(random, twin, member):
+def wild_proposal(random, model, member):
     """Any own block that the contract allows, and other blocks of any size and sign."""
     scale = random.choice(
-        [3, twin.energy // 7, twin.energy, 1024 * twin.energy], p=[0.2, 0.5, 0.27, 0.03]
+        [3, model.energy // 7, model.energy, 1024 * model.energy], p=[0.2, 0.5, 0.27, 0.03]
     )
-    proposal = random.integers(-scale, scale, twin.shape, endpoint=True)
+    proposal = random.integers(-scale, scale, model.shape, endpoint=True)
     allowed = (
-        2 * twin.terms.members[member].energy_wh * random.choice([0, 0.5, 1], p=[0.1, 0.6, 0.3])
+        2 * model.terms.members[member].energy_wh * random.choice([0, 0.5, 1], p=[0.1, 0.6, 0.3])
     )
-    proposal[twin.row(member)] = np.floor(
-        random.dirichlet(np.full(twin.shape[1], 0.3)) * max(allowed - 1, 0)
+    proposal[model.row(member)] = np.floor(
+        random.dirichlet(np.full(model.shape[1], 0.3)) * max(allowed - 1, 0)
     )
     return proposal
 
@@ -55,45 +55,47 @@ def wild_proposal(random, twin, member):
     rho=st.sampled_from([None, 0.5, 9e6]),
     version=st.sampled_from([1, 2, 2, 2]),
 )
-def test_every_view_equals_the_twin(anvil_url, protocol, energies, slots, seed, rho, version):
+def test_every_view_equals_the_reference_model(
+    anvil_url, protocol, energies, slots, seed, rho, version
+):
     planned = declared(protocol, energies, slots, version, rho=rho, round_limit=4)
     pact, random = (
         Deployed(planned, anvil_url).join_all(),
         np.random.default_rng(seed),
     )
     while pact.ledger.phase == Phase.RUNNING:
-        twin = pact.twin
-        for member in random.permutation(twin.members).tolist():
-            pact.submit(member, proposal := wild_proposal(random, twin, member))
+        model = pact.model
+        for member in random.permutation(model.members).tolist():
+            pact.submit(member, proposal := wild_proposal(random, model, member))
             assert np.array_equal(next(pact.ledger.latest(member))[1].proposal, proposal)
-        assert pact.call("basis") == pact.ledger.basis
+        assert pact.call("basis") == pact.ledger.history_hash
 
     if version > 1:
-        assert_bills_equal_the_twin(pact)
-    rounds = twin.rounds
+        assert_bills_equal_the_reference_model(pact)
+    rounds = model.rounds
     for _ in range(4):
         member, (k, other) = (
-            int(random.choice(twin.members)),
+            int(random.choice(model.members)),
             random.integers(len(rounds), size=2).tolist(),
         )
         made = rounds[k].submissions[member]
-        move = twin.own(rounds[other].submissions[member]) - twin.own(made)
+        move = model.own(rounds[other].submissions[member]) - model.own(made)
         assert tuple(pact.call("consistency", member, 0, k, 0, other)) == consistency(
-            twin.pulls(made), move
+            model.negative_gradients(made), move
         )
         if protocol == "consensus":
             assert np.array_equal(
-                unpack(pact.call("dual", 0, len(rounds) - 1, member)), twin.duals[member].ravel()
+                unpack(pact.call("dual", 0, len(rounds) - 1, member)), model.duals[member].ravel()
             )
         if protocol == "consensus" and len(energies) > 1:
             target, t = (member + 1) % len(energies), int(random.integers(slots))
-            due, tolerance = twin.stationarity(made, t)
+            due, tolerance = model.stationarity(made, t)
             breach = abs(
-                twin.terms.slots[t].rho * int((made.anchor - made.proposal)[target, t]) - due
+                model.terms.slots[t].rho * int((made.anchor - made.proposal)[target, t]) - due
             )
             assert pact.call("stationarity", member, 0, k, target, t) == [breach, tolerance]
     if protocol == "consensus" and len(rounds) > 1:
-        expected = influence(twin)
+        expected = influence(model)
         differences, normalised = pact.call("influence", 0)
         assert [*map(list, differences)] == expected.differences
         assert [*map(list, normalised)] == expected.normalised
@@ -104,24 +106,24 @@ def test_every_view_equals_the_twin(anvil_url, protocol, energies, slots, seed, 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_both_refuse_the_same_values(anvil_url, protocol):
     pact = Deployed(declared(protocol, [5000, 9000], 5), anvil_url).join_all()
-    twin, bound = pact.twin, 1024 * 14_000
+    model, bound = pact.model, 1024 * 14_000
     cases = [(0, -1), (4, 10_001), (2, 2**63 - 1), (3, -(2**63))]
     if protocol == "consensus":
         cases += [
             (i, v) for i in range(5, 10) for v in (bound + 1, -bound - 1, 2**63 - 1, -(2**63))
         ]
     for index, value in cases:
-        proposal = np.zeros(twin.shape, np.int64)
+        proposal = np.zeros(model.shape, np.int64)
         proposal[1:] = bound
         proposal.flat[index] = value
-        for refuser in (pact, twin):
-            with pytest.raises(Refusal) as refusal:
+        for refuser in (pact, model):
+            with pytest.raises(Revert) as revert:
                 refuser.submit(0, proposal)
-            assert refusal.value.args == ("ValueOutOfRange", value)
-    proposal = np.full(twin.shape, -bound)
+            assert revert.value.args == ("ValueOutOfRange", value)
+    proposal = np.full(model.shape, -bound)
     proposal[0] = 2000
     pact.submit(0, proposal)
-    assert list(pact.twin.rounds[0].submissions) == [0]
+    assert list(pact.model.rounds[0].submissions) == [0]
 
 
 @pytest.mark.parametrize(
@@ -129,20 +131,20 @@ def test_both_refuse_the_same_values(anvil_url, protocol):
 )
 @pytest.mark.parametrize("beyond", [False, True])
 def test_a_challenge_succeeds_exactly_beyond_the_tolerance(anvil_url, protocol, block, beyond):
-    """The least lie that the twin proves ejects its teller, and a watt-hour less does not."""
+    """The least lie that the prover finds ejects its teller, and a watt-hour less does not."""
     planned = scenario(protocol, [150_000, 20_000])
     pact, windows = Deployed(planned, anvil_url).join_all(), [*map(Window.of, planned.fleets)]
     for member in (0, 1, 1):
-        pact.submit(member, propose(pact.twin, member, windows[member]))
-    twin, prover = pact.twin, Prover(pact.ledger)
+        pact.submit(member, propose(pact.model, member, windows[member]))
+    model, prover = pact.model, Prover(pact.ledger)
     prover.catch_up()
-    honest = propose(twin, 0, windows[0])
-    t = 16 if block else int(np.argmax(honest[0] - twin.own(twin.rounds[0].submissions[0])))
+    honest = propose(model, 0, windows[0])
+    t = 16 if block else int(np.argmax(honest[0] - model.own(model.rounds[0].submissions[0])))
 
     def lie(size):
         proposal = honest.copy()
         proposal[block, t] += size
-        return proposal if block else complete(twin, 0, proposal[0])
+        return proposal if block else complete(model, 0, proposal[0])
 
     size = bisect_left(range(10**9), True, key=lambda size: bool(prover.would_breach(0, lie(size))))
     challenge = prover.would_breach(0, lie(size)).challenge
@@ -153,5 +155,5 @@ def test_a_challenge_succeeds_exactly_beyond_the_tolerance(anvil_url, protocol, 
         pact.send(*call)
         assert pact.ledger.members == (1,)
     else:
-        with pytest.raises(Refusal, match="NoBreach"):
+        with pytest.raises(Revert, match="NoBreach"):
             pact.send(*call)

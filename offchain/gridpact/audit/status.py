@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from gridpact.protocol.fixed import WH_PER_MWH, ether
+from gridpact.protocol.fixed import WH_PER_MWH, ether, utc
 from gridpact.protocol.ledger import Ledger, Phase
-from gridpact.protocol.refusal import utc
-from gridpact.protocol.twin import Outcome
+from gridpact.protocol.reference import Outcome
 
 
 def describe(ledger: Ledger) -> str:
@@ -15,8 +14,9 @@ def describe(ledger: Ledger) -> str:
     if ledger.phase != Phase.RUNNING:
         return "challenge window" if ledger.phase == Phase.REVIEW else ledger.phase.name.lower()
     line = f"epoch {len(ledger.epochs) - 1}, round {ledger.rounds}"
-    if ledger.rounds and (last := ledger.epochs[-1].rounds[-2].result) and last.allowed:
-        line += f", residual {max(last.primal, last.dual) / last.allowed:,.1f} times the tolerance"
+    if ledger.rounds and (last := ledger.epochs[-1].rounds[-2].result) and last.residual_limit:
+        ratio = max(last.primal, last.dual) / last.residual_limit
+        line += f", residual {ratio:,.1f} times the tolerance"
     return line
 
 
@@ -52,7 +52,7 @@ def summary(ledger: Ledger) -> dict[str, Any]:
                 "name": member.name,
                 "address": member.address,
                 "energy_mwh": member.energy_wh / WH_PER_MWH,
-                "status": ledger.standing(number),
+                "status": ledger.member_status(number),
                 "awaited": _awaited(ledger, number),
             }
             for number, member in enumerate(ledger.terms.members)

@@ -1,4 +1,4 @@
-"""The integer twin of `contracts/Pact.sol`: one epoch's rounds, for any protocol."""
+"""The reference model of `contracts/Pact.sol`: one epoch's rounds, for any protocol."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ from eth_hash.auto import keccak
 
 from gridpact.model.types import Ints
 from gridpact.protocol.fixed import pack
-from gridpact.protocol.refusal import Refusal
+from gridpact.protocol.revert import Revert
 from gridpact.protocol.terms import ENERGY_ALLOWANCE, Terms
 
 
@@ -31,12 +31,12 @@ class Submission:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """What closing a round gives. The epoch has converged if no residual exceeds `allowed`."""
+    """A closed round. The epoch has converged if neither residual exceeds `residual_limit`."""
 
     signal: Ints
     primal: int
     dual: int
-    allowed: int
+    residual_limit: int
 
 
 @dataclass(eq=False)
@@ -45,26 +45,30 @@ class Round:
     result: Result | None = None
 
 
-class Twin(ABC):
+class ReferenceModel(ABC):
     """`rounds` ends with the open round, until the epoch has an outcome."""
 
-    def __init__(self, terms: Terms, members: tuple[int, ...], history: bytes = bytes(32)) -> None:
+    def __init__(
+        self, terms: Terms, members: tuple[int, ...], running_hash: bytes = bytes(32)
+    ) -> None:
         self.terms = terms
         self.members = members
         self.energy = sum(terms.members[member].energy_wh for member in members)
         self.rounds = [Round()]
         self.outcome = Outcome.NONE
         self._unstable = False
-        self._roll = sum(1 << member for member in members)
-        words = (self._roll >> 256 * k & 2**256 - 1 for k in range(4))
+        self._member_bits = sum(1 << member for member in members)
+        words = (self._member_bits >> 256 * k & 2**256 - 1 for k in range(4))
         # As in the contract: the hash of all so far, and its value when the open round began.
-        self.history = self.basis = keccak(history + b"".join(word.to_bytes(32) for word in words))
+        self.running_hash = self.history_hash = keccak(
+            running_hash + b"".join(word.to_bytes(32) for word in words)
+        )
 
-    def signal_basis(self, epoch: int) -> bytes:
-        """Version 1's `basis`, which covers no more of the history than the last signal."""
+    def signal_hash(self, epoch: int) -> bytes:
+        """Version 1's `history_hash`, which covers no more of the history than the last signal."""
         last = self.rounds[self.closed_rounds - 1].result
         signal = pack(last.signal) if last else b""
-        return keccak(epoch.to_bytes(32) + self._roll.to_bytes(32) + signal)
+        return keccak(epoch.to_bytes(32) + self._member_bits.to_bytes(32) + signal)
 
     def saturated(self, residual: int) -> int:
         return min(residual, (1 << (128 if self.terms.version == 1 else 104)) - 1)
@@ -82,38 +86,38 @@ class Twin(ABC):
         """Which block of a proposal is the member's."""
         return 0
 
-    def own(self, made: Submission) -> Ints:
-        block: Ints = made.proposal[self.row(made.member)]
+    def own(self, submission: Submission) -> Ints:
+        block: Ints = submission.proposal[self.row(submission.member)]
         return block
 
     def submit(self, member: int, values: Ints) -> None:
         current = self.rounds[-1]
         if member not in self.members:
-            raise Refusal("NotActive", member)
+            raise Revert("NotActive", member)
         if self.outcome:
-            raise Refusal("WrongPhase", 2)
+            raise Revert("WrongPhase", 2)
         if member in current.submissions:
-            raise Refusal("AlreadySubmitted", member)
+            raise Revert("AlreadySubmitted", member)
         if values.size != (width := self.shape[0] * self.shape[1]):
-            raise Refusal("WrongLength", width)
-        made = Submission(member, values.reshape(self.shape), self.anchor(member))
-        schedule = self.own(made).tolist()
+            raise Revert("WrongLength", width)
+        submission = Submission(member, values.reshape(self.shape), self.anchor(member))
+        schedule = self.own(submission).tolist()
         for value in schedule:
             if value < 0:
-                raise Refusal("ValueOutOfRange", value)
+                raise Revert("ValueOutOfRange", value)
         if sum(schedule) > ENERGY_ALLOWANCE * self.terms.members[member].energy_wh:
-            raise Refusal("ValueOutOfRange", sum(schedule))
-        self._absorb(made)
-        current.submissions[member] = made
-        self.history = keccak(self.history + member.to_bytes(32) + keccak(pack(values)))
+            raise Revert("ValueOutOfRange", sum(schedule))
+        self._accept(submission)
+        current.submissions[member] = submission
+        self.running_hash = keccak(self.running_hash + member.to_bytes(32) + keccak(pack(values)))
         if len(current.submissions) == len(self.members):
             self._close(current)
 
     def _close(self, current: Round) -> None:
         proposals = np.array([current.submissions[member].proposal for member in self.members])
         current.result = result = self._aggregate(proposals)
-        self.basis = self.history
-        if max(result.primal, result.dual) <= result.allowed:
+        self.history_hash = self.running_hash
+        if max(result.primal, result.dual) <= result.residual_limit:
             self.outcome = Outcome.CONVERGED
         elif self._unstable:
             self.outcome = Outcome.DIVERGED
@@ -127,11 +131,11 @@ class Twin(ABC):
         """The vector v that the member's proposal in the open round must answer."""
 
     @abstractmethod
-    def pulls(self, made: Submission) -> list[tuple[int, int]]:
+    def negative_gradients(self, submission: Submission) -> list[tuple[int, int]]:
         """Each slot's negative gradient in the member's own block, and its slack for rounding."""
 
     @abstractmethod
-    def _absorb(self, made: Submission) -> None:
+    def _accept(self, submission: Submission) -> None:
         """Take in a submission, or refuse it and change nothing."""
 
     @abstractmethod

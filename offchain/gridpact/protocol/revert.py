@@ -1,10 +1,8 @@
 """The contract's named errors, in words."""
 
-from datetime import UTC, datetime
-
 from gridpact.errors import GridpactError
+from gridpact.protocol.fixed import utc
 
-_END_OF_9999 = 253_402_300_799
 _PHASES = ("waiting for members", "running", "in its challenge window", "settled", "expired")
 _WORDS = {
     "InvalidTerms": "the terms are outside the contract's limits, in {0!r}",
@@ -29,8 +27,8 @@ _WORDS = {
 }
 
 
-class Refusal(GridpactError):
-    """A call that the contract reverts, or that its twin refuses for the same reason."""
+class Revert(GridpactError):
+    """A call that the contract reverts, or that its reference model refuses for the same reason."""
 
     def __init__(self, name: str, *values: object) -> None:
         super().__init__(name, *values)
@@ -46,8 +44,3 @@ class Refusal(GridpactError):
                 shown = (utc(seconds),)
         words = _WORDS.get(self.name, "it gave no reason").format(*shown)
         return f"the contract refused ({self.name}): {words}."
-
-
-def utc(seconds: int) -> str:
-    """A chain's time. The contract accepts times past the calendar's end."""
-    return datetime.fromtimestamp(min(seconds, _END_OF_9999), UTC).isoformat()
