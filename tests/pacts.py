@@ -10,9 +10,9 @@ from benchmarks.processes import wait_for
 from gridpact.chain.connection import Connection
 from gridpact.chain.deployer import deploy
 from gridpact.chain.follower import Follower
-from gridpact.chain.provider import still_chain
-from gridpact.chain.relay import ExecutionReverted
+from gridpact.chain.provider import manual_clock_chain
 from gridpact.chain.sender import Call, transact
+from gridpact.chain.transport import ExecutionReverted
 from gridpact.devnode.accounts import dev_account
 from gridpact.model.horizon import make_horizon
 from gridpact.model.impact import PriceImpact
@@ -60,7 +60,7 @@ class Deployed:
         count = len(planned.parties)
         self.accounts = [dev_account(number) for number in range(count + 1)]
         self.stranger = count
-        self.connection = Connection(rpc or still_chain(count + 1)[0])
+        self.connection = Connection(rpc or manual_clock_chain(count + 1)[0])
         addresses = [(addresses or {}).get(i, self.accounts[i].address) for i in range(count)]
         self.terms = replace(planned.terms(addresses, self.now), **changes)
         self.contract, _ = deploy(self.connection, self.accounts[0], self.terms)

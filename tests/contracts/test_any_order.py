@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
 from gridpact.audit.proofs import Prover
-from gridpact.chain.venue import ChainVenue
+from gridpact.chain.backend import ChainBackend
 from gridpact.client.member import Member
 from gridpact.protocol.actions import Step
 from gridpact.protocol.ledger import Phase
@@ -37,7 +37,7 @@ class AnyOrder(RuleBasedStateMachine):
             declared(protocol, [10**9] * 3, 3, round_limit=3, stake_eth=stake)
         )
         self.honest = Member(0, WINDOW, enforce=enforce)
-        self.venue = ChainVenue(pact.follower, {0: pact.accounts[0]}, pact.skip_to, PAYEE)
+        self.backend = ChainBackend(pact.follower, {0: pact.accounts[0]}, pact.skip_to, PAYEE)
         for member in early:
             self.join(member, 0)
 
@@ -50,12 +50,12 @@ class AnyOrder(RuleBasedStateMachine):
 
     def let_the_honest_member_act(self):
         while True:
-            ledger, now = self.venue.refresh()
+            ledger, now = self.backend.refresh()
             prover = Prover(ledger)
             prover.catch_up()
             if (action := self.honest.decide(prover, now)) in (None, Step.WITHDRAW):
                 return
-            self.venue.perform(0, action)
+            self.backend.perform(0, action)
 
     @rule(who=OTHERS, extra=st.sampled_from([0, 0, 1]))
     def join(self, who, extra):

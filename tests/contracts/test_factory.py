@@ -8,8 +8,8 @@ from gridpact.chain.compiled import artifact, same_code
 from gridpact.chain.contract import Contract, encode_terms
 from gridpact.chain.deployer import deploy
 from gridpact.chain.follower import follow
-from gridpact.chain.history import read_history
-from gridpact.chain.relay import ExecutionReverted
+from gridpact.chain.scan import scan_transactions
+from gridpact.chain.transport import ExecutionReverted
 from tests.pacts import PAYEE, PROTOCOLS, Deployed, declared, mine, refused
 
 
@@ -50,7 +50,7 @@ def test_a_pact_that_another_contract_made_is_accepted(pact, helper):
     receipt = mine(pact.connection, pact.accounts[0], wallet.address, data)
     follower = follow(pact.connection, receipt["logs"][0]["address"])
     assert follower.sync().terms.members == pact.terms.members
-    assert [sent.call for sent in read_history(follower).calls] == ["deploy"]
+    assert [sent.call for sent in scan_transactions(follower).calls] == ["deploy"]
 
 
 def test_a_stub_that_runs_other_code_is_refused(pact, helper):

@@ -6,7 +6,7 @@ import pytest
 from benchmarks.nights import scenario
 from gridpact.audit.proofs import Prover
 from gridpact.chain.connection import Connection
-from gridpact.chain.provider import still_chain
+from gridpact.chain.provider import manual_clock_chain
 from gridpact.protocol.fixed import pack
 from gridpact.protocol.ledger import Phase
 from gridpact.protocol.local import propose
@@ -226,7 +226,7 @@ def test_extreme_values_stop_the_epoch_but_never_an_honest_submission():
 
 
 def test_a_member_contract_can_neither_block_payments_nor_be_paid_twice(helper):
-    w3, _ = still_chain(3)
+    w3, _ = manual_clock_chain(3)
     member = helper(Connection(w3), "Wallet")
     address = member.address
     pact = Deployed(declared("sharing", [5000, 6000], 2), w3, {0: address})
@@ -235,15 +235,15 @@ def test_a_member_contract_can_neither_block_payments_nor_be_paid_twice(helper):
     def wallet(function, *arguments):
         return bytes.fromhex(member.encode_abi(function, arguments)[2:])
 
-    def relay(*call, value=0):
+    def transport(*call, value=0):
         pact.transact(0, address, wallet("relay", pact.contract.address, encode(*call)), value)
 
-    relay("join", 0, value=pact.stake)
+    transport("join", 0, value=pact.stake)
     pact.send(1, "join", 1, value=pact.stake)
     pact.enforce_deadline()
-    refused("ETHTransferFailed", relay, "withdraw", address)
+    refused("ETHTransferFailed", transport, "withdraw", address)
     pact.transact(0, address, wallet("callBackWith", encode("withdraw", PAYEE)))
-    relay("withdraw", address)
+    transport("withdraw", address)
     assert (pact.balance(address), pact.balance(PAYEE)) == (pact.stake, 0)
     assert pact.paid(1) == pact.stake
 

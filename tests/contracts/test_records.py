@@ -8,7 +8,7 @@ from eth_utils import keccak
 
 from benchmarks.nights import scenario
 from benchmarks.processes import anvil
-from gridpact.chain.relay import ExecutionReverted
+from gridpact.chain.transport import ExecutionReverted
 from gridpact.model.impact import PriceImpact
 from gridpact.protocol.fixed import pack, unpack
 from gridpact.protocol.ledger import Cause, Phase

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from gridpact.chain.connection import Connection
 from gridpact.chain.contract import Contract, encode_terms
-from gridpact.chain.depot import shared_code
-from gridpact.chain.provider import still_chain
+from gridpact.chain.create2 import ensure_implementation
+from gridpact.chain.provider import manual_clock_chain
 from gridpact.devnode.accounts import dev_account
 from gridpact.errors import InputError
 from gridpact.protocol.terms import check_terms
@@ -25,8 +25,10 @@ TERMS = declared("sharing", [1000], 1).terms(now=2**35)
 
 def objection(connection, terms, protocol="sharing"):
     """The field that `create` refuses, or None."""
-    code = Contract(connection, shared_code(connection, dev_account(0), protocol), protocol, 2)
-    revert = code.rehearse(None, code.encode("create", terms, bytes(32)))
+    code = Contract(
+        connection, ensure_implementation(connection, dev_account(0), protocol), protocol, 2
+    )
+    revert = code.simulate(None, code.encode("create", terms, bytes(32)))
     assert revert is None or revert.name == "InvalidTerms"
     return revert and revert.values[0]
 
@@ -63,7 +65,7 @@ def test_each_rule_has_its_bounds(anvil, field, last_good, first_bad):
 
 
 def test_the_closing_time_must_lie_ahead():
-    connection = Connection(still_chain(1)[0])
+    connection = Connection(manual_clock_chain(1)[0])
     members, market, (*rules, _, stake) = encode_terms(TERMS)
     for ahead, expected in ((1, None), (0, "closingTime")):
         closing = connection.head().timestamp + ahead

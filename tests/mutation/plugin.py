@@ -21,8 +21,8 @@ EQUIVALENT = tomllib.loads(Path(__file__).with_name("equivalent.toml").read_text
 SECONDS_A_TEST = 90
 # A survivor runs every test that could kill it, so each file has only those that are about it.
 _ROUNDS, _BILLS, _TERMS = (
-    ("records", "reference model", "life_cycle", "bills"),
-    ("bills", "reference model"),
+    ("records", "reference_model", "life_cycle", "bills"),
+    ("bills", "reference_model"),
     ("terms",),
 )
 TESTS = {

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.processes import anvil
-from gridpact.chain import relay
+from gridpact.chain import transport
 from tests.faults import answer, proxy
 from tests.pacts import PAYEE, Deployed, declared, mine, refused
 
@@ -69,7 +69,7 @@ def test_an_archive_and_its_report_keep_the_refusals(cli, where, tmp_path):
 
 
 def test_a_node_that_cannot_serve_the_scan_is_named(cli, where, monkeypatch):
-    monkeypatch.setattr(relay, "_ERROR_SECONDS", 0.1)
+    monkeypatch.setattr(transport, "_ERROR_SECONDS", 0.1)
     first = json.loads(cli("history", *where, "--json").stdout)["transactions"][0]["block"]
 
     def meddle(request, forward):

@@ -10,18 +10,18 @@ import pytest
 from benchmarks.nights import scenario
 from benchmarks.processes import anvil
 from gridpact import Aggregator, ChainError, InputError, MismatchError, audit_pact
-from gridpact.chain import relay, sender
+from gridpact.chain import sender, transport
+from gridpact.chain.backend import ChainBackend
 from gridpact.chain.connection import Connection
 from gridpact.chain.events import read_trail
 from gridpact.chain.follower import Follower, follow
-from gridpact.chain.venue import ChainVenue
 from gridpact.client import driver
 from gridpact.client.driver import Client
 from gridpact.client.member import Member
 from gridpact.devnode.accounts import dev_account
 from gridpact.protocol.actions import OffChainPact
 from gridpact.protocol.window import Window
-from gridpact.simulation.stage import stage
+from gridpact.simulation.testnet import deploy_test_pact
 from tests.faults import PASSING_ERRORS, answer, error, proxy
 from tests.pacts import mine
 
@@ -41,12 +41,12 @@ def url():
 @pytest.fixture(autouse=True)
 def _short_waits(monkeypatch):
     monkeypatch.setattr(sender, "_RESEND_SECONDS", 0.1)
-    monkeypatch.setattr(relay, "_ERROR_SECONDS", 0.1)
+    monkeypatch.setattr(transport, "_ERROR_SECONDS", 0.1)
 
 
 def finish(*venues, between=lambda: None):
     """Both members are paid, and have the schedules that an undisturbed pact gives."""
-    clients = [Client(venue, members(), stubborn=True) for venue in venues]
+    clients = [Client(backend, members(), retry_while_staked=True) for backend in venues]
     give_up = time.monotonic() + 120
     while not all([client.step() for client in clients]):
         between()
@@ -57,27 +57,27 @@ def finish(*venues, between=lambda: None):
         assert all((ledger.schedule(i) == calm.schedule(i)).all() for i in (0, 1))
 
 
-def step(venue, acting=None):
+def step(backend, acting=None):
     """Each member does one thing, and it is mined."""
-    Client(venue, acting or members()).step()
-    while not all(attempt.sending.landed() for attempt in venue._attempts.values()):
+    Client(backend, acting or members()).step()
+    while not all(attempt.pending.nonce_used() for attempt in backend._attempts.values()):
         time.sleep(0.01)
-    return venue.refresh()[0]
+    return backend.refresh()[0]
 
 
-def through(front, venue, confirmations=0):
-    follower = follow(front, venue.follower.contract.address, confirmations)
-    return ChainVenue(follower, {0: dev_account(1), 1: dev_account(2)})
+def through(front, backend, confirmations=0):
+    follower = follow(front, backend.follower.contract.address, confirmations)
+    return ChainBackend(follower, {0: dev_account(1), 1: dev_account(2)})
 
 
 @pytest.fixture(scope="module")
 def ended(url):
     """A pact that ended 300 blocks ago: its address, its last block and its trail."""
-    finish(venue := stage(PLANNED, url))
-    connection = venue.follower.contract.connection
+    finish(backend := deploy_test_pact(PLANNED, url))
+    connection = backend.follower.contract.connection
     last = connection.head().number
     connection.request("anvil_mine", 300)
-    return venue.follower.contract.address, last, read_trail(venue.follower)
+    return backend.follower.contract.address, last, read_trail(backend.follower)
 
 
 def trail(url, address):
@@ -124,7 +124,7 @@ def test_an_audit_does_without_the_transaction_index(url, ended, lacking):
 
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_missing_block_is_never_blamed_on_the_pact(url, version):
-    follower = stage(replace(PLANNED, contract_version=version), url).follower
+    follower = deploy_test_pact(replace(PLANNED, contract_version=version), url).follower
     follower.contract.connection.request("anvil_mine", 2)
 
     def meddle(request, forward):
@@ -140,9 +140,9 @@ def test_a_missing_block_is_never_blamed_on_the_pact(url, version):
 
 
 def test_a_replay_outlives_the_states_that_a_node_keeps(url):
-    finish(venue := stage(PLANNED, url))
+    finish(backend := deploy_test_pact(PLANNED, url))
     direct, pages = Connection(url), []
-    page = venue.follower.contract.encode("submissions", 0, 0, 0, 0)[:4].hex()
+    page = backend.follower.contract.encode("submissions", 0, 0, 0, 0)[:4].hex()
 
     def meddle(request, forward):
         if request["method"] == "eth_call":
@@ -155,7 +155,7 @@ def test_a_replay_outlives_the_states_that_a_node_keeps(url):
         return forward()
 
     with proxy(url, meddle) as front:
-        ledger = follow(front, venue.follower.contract.address).sync()
+        ledger = follow(front, backend.follower.contract.address).sync()
     assert (ledger.status, len(pages)) == ("converged", ledger.rounds)
 
 
@@ -175,14 +175,14 @@ def test_a_transaction_that_goes_astray_is_made_good(url, fault):
         return forward()
 
     with proxy(url, meddle) as front:
-        finish(stage(PLANNED, front))
+        finish(deploy_test_pact(PLANNED, front))
 
 
 @pytest.mark.parametrize("words", PASSING_ERRORS[:3], ids=lambda words: words[1])
 def test_a_member_outlasts_an_error_on_every_method(url, words, monkeypatch):
     """Each spell lasts longer than anything but a stake is waited for."""
-    monkeypatch.setattr(driver, "PATIENCE_SECONDS", 0)
-    step(venue := stage(PLANNED, url))
+    monkeypatch.setattr(driver, "RETRY_TIMEOUT_SECONDS", 0)
+    step(backend := deploy_test_pact(PLANNED, url))
     since = {}
 
     def meddle(request, forward):
@@ -193,9 +193,9 @@ def test_a_member_outlasts_an_error_on_every_method(url, words, monkeypatch):
 
     spoiling = False
     with proxy(url, meddle) as front:
-        venue = through(front, venue)
-        client = Client(venue, members(), stubborn=True)
-        client.look()
+        backend = through(front, backend)
+        client = Client(backend, members(), retry_while_staked=True)
+        client.sync()
         spoiling = True
         while not client.prover.ledger.ended:
             client.step()
@@ -205,47 +205,56 @@ def test_a_member_outlasts_an_error_on_every_method(url, words, monkeypatch):
 
 def test_a_member_waits_for_a_block_as_long_as_the_round_lasts(monkeypatch):
     with anvil() as chain:
-        step(venue := stage(scenario("sharing", [150_000, 450_000], round_seconds=900), chain.url))
-        node, client = Connection(chain.url), Client(venue, members(), stubborn=True)
+        step(
+            backend := deploy_test_pact(
+                scenario("sharing", [150_000, 450_000], round_seconds=900), chain.url
+            )
+        )
+        node, client = Connection(chain.url), Client(backend, members(), retry_while_staked=True)
         node.request("evm_setAutomine", False)
         clock, waited = time.monotonic, 0
         monkeypatch.setattr(time, "monotonic", lambda: clock() + waited)
         while (waited := waited + 80) < 850:
             assert not client.step()
         node.request("evm_mine")
-        assert venue.refresh()[0].rounds == 1
+        assert backend.refresh()[0].rounds == 1
 
 
 def test_one_key_serves_two_pacts_on_a_chain_with_a_pool():
     with anvil() as chain:
-        venues, node = [stage(PLANNED, chain.url) for _ in range(2)], Connection(chain.url)
+        venues, node = (
+            [deploy_test_pact(PLANNED, chain.url) for _ in range(2)],
+            Connection(chain.url),
+        )
         node.request("evm_setAutomine", False)
         rounds = []
 
         def mine_a_block():
             node.request("evm_mine")
-            rounds.append([venue.follower.ledger.rounds for venue in venues])
+            rounds.append([backend.follower.ledger.rounds for backend in venues])
 
         finish(*venues, between=mine_a_block)
     assert max(abs(first - second) for first, second in rounds) <= 1
 
 
 def test_a_reorganisation_is_followed_and_a_stale_proposal_is_harmless(url):
-    venue, node = stage(PLANNED, url), Connection(url)
-    step(venue)
+    backend, node = deploy_test_pact(PLANNED, url), Connection(url)
+    step(backend)
     fork = node.request("evm_snapshot")
-    assert step(venue).rounds == 1
-    stale = venue.call(0, members()[0].decide(*Client(venue, []).look()))
+    assert step(backend).rounds == 1
+    stale = backend.call(0, members()[0].decide(*Client(backend, []).sync()))
 
     node.request("evm_revert", fork)
-    assert venue.refresh()[0].rounds == 0
+    assert backend.refresh()[0].rounds == 0
     other_fleet = Member(1, Window.of(scenario("sharing", [1, 400_000]).fleets[1]))
     fork = node.request("evm_snapshot")
-    assert step(through(url, venue), [members()[0], other_fleet]).rounds == 1
-    assert venue.follower.contract.rehearse(dev_account(1).address, stale.data).name == "WrongBasis"
+    assert step(through(url, backend), [members()[0], other_fleet]).rounds == 1
+    assert (
+        backend.follower.contract.simulate(dev_account(1).address, stale.data).name == "WrongBasis"
+    )
 
     node.request("evm_revert", fork)
-    finish(venue)
+    finish(backend)
 
 
 @pytest.mark.parametrize("version", [1, 2])
@@ -253,7 +262,7 @@ def test_no_stake_goes_to_a_deployment_that_can_still_be_reorganised_away(url, e
     node, member = Connection(url), dev_account(1)
     fork = node.request("evm_snapshot")
     planned = replace(example.loaded, contract_version=version)
-    address = stage(planned, url).follower.contract.address
+    address = deploy_test_pact(planned, url).follower.contract.address
     careful = Aggregator(url, address, example.table("north"), account=member, confirmations=5)
     nonce = node.w3.eth.get_transaction_count(member.address)
     assert not any([careful.step() for _ in range(3)])
@@ -269,9 +278,9 @@ def test_no_stake_goes_to_a_deployment_that_can_still_be_reorganised_away(url, e
 
 @pytest.mark.parametrize("lasting", [False, True])
 def test_answers_that_disagree_are_asked_again_but_never_accepted(url, lasting):
-    step(venue := stage(PLANNED, url))
-    step(venue)
-    result, altered = venue.follower.contract.encode("result", 0, 0).hex(), []
+    step(backend := deploy_test_pact(PLANNED, url))
+    step(backend)
+    result, altered = backend.follower.contract.encode("result", 0, 0).hex(), []
 
     def meddle(request, forward):
         reply = forward()
@@ -281,7 +290,7 @@ def test_answers_that_disagree_are_asked_again_but_never_accepted(url, lasting):
         return reply
 
     with proxy(url, meddle) as front:
-        follower = follow(front, venue.follower.contract.address)
+        follower = follow(front, backend.follower.contract.address)
         if lasting:
             with pytest.raises(MismatchError):
                 follower.sync()
@@ -290,8 +299,8 @@ def test_answers_that_disagree_are_asked_again_but_never_accepted(url, lasting):
 
 
 def test_an_audit_copes_with_a_state_that_is_one_block_ahead(url):
-    step(venue := stage(PLANNED, url))
-    head, address = venue.follower.head.number, venue.follower.contract.address
+    step(backend := deploy_test_pact(PLANNED, url))
+    head, address = backend.follower.head.number, backend.follower.contract.address
     follower = follow(url, address)
     follower.sync()
     follower.block = follower.contract.connection.block(head - 1)
@@ -299,9 +308,9 @@ def test_an_audit_copes_with_a_state_that_is_one_block_ahead(url):
 
 
 def test_with_confirmations_a_block_counts_only_once_others_follow_it(url):
-    venue, node = stage(PLANNED, url), Connection(url)
-    careful = Follower(node, venue.follower.contract.address, confirmations=3)
-    step(venue)
+    backend, node = deploy_test_pact(PLANNED, url), Connection(url)
+    careful = Follower(node, backend.follower.contract.address, confirmations=3)
+    step(backend)
     assert careful.sync().joined == set()
     node.request("anvil_mine", 3)
     assert careful.sync().joined == {0, 1}
@@ -309,16 +318,16 @@ def test_with_confirmations_a_block_counts_only_once_others_follow_it(url):
 
 def test_members_with_confirmations_finish_on_a_chain_that_mines_by_the_clock():
     with anvil("--block-time", 0.1) as chain:
-        finish(through(chain.url, stage(PLANNED, chain.url), confirmations=2))
+        finish(through(chain.url, deploy_test_pact(PLANNED, chain.url), confirmations=2))
 
 
 @pytest.mark.parametrize("failing", ["eth_getLogs", "Receipt"])
 def test_bids_are_written_whatever_the_node_fails_on_later(
     url, example, failing, tmp_path, cli, monkeypatch
 ):
-    monkeypatch.setattr(relay, "PATIENCE_SECONDS", 0.2)
+    monkeypatch.setattr(transport, "RETRY_TIMEOUT_SECONDS", 0.2)
     planned = replace(example.loaded, parties=example.loaded.parties[:1])
-    address = stage(planned, url).follower.contract.address
+    address = deploy_test_pact(planned, url).follower.contract.address
     with proxy(
         url, lambda r, go: error(-32603, "Internal error") if failing in r["method"] else go()
     ) as front:
@@ -337,7 +346,7 @@ def test_a_node_that_stops_answering_is_given_up(url):
         answering.clear()
         with (
             pytest.raises(ChainError, match="stopped answering") as failure,
-            connection.hurried(0.3),
+            connection.timeout(0.3),
         ):
             connection.head()
     assert "secret" not in str(failure.value)

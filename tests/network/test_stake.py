@@ -11,10 +11,10 @@ import pytest
 from benchmarks.processes import anvil, wait_for
 from gridpact import Aggregator, InputError
 from gridpact.audit.proofs import Prover
-from gridpact.chain import relay, sender
+from gridpact.chain import sender, transport
+from gridpact.chain.backend import ChainBackend
 from gridpact.chain.follower import follow
 from gridpact.chain.gas import submission_gas
-from gridpact.chain.venue import ChainVenue
 from gridpact.client.driver import Client
 from gridpact.client.member import Member
 from gridpact.protocol.ledger import Phase
@@ -36,12 +36,12 @@ def url():
 @pytest.fixture(autouse=True)
 def _short_waits(monkeypatch):
     monkeypatch.setattr(sender, "_RESEND_SECONDS", 0.1)
-    monkeypatch.setattr(relay, "_ERROR_SECONDS", 0.1)
+    monkeypatch.setattr(transport, "_ERROR_SECONDS", 0.1)
 
 
 def honest_client(pact, front):
-    venue = ChainVenue(follow(front, pact.address), {0: pact.accounts[0]}, payee=PAYEE)
-    return Client(venue, [Member(0, WINDOW)], stubborn=True)
+    backend = ChainBackend(follow(front, pact.address), {0: pact.accounts[0]}, payee=PAYEE)
+    return Client(backend, [Member(0, WINDOW)], retry_while_staked=True)
 
 
 def eject_itself(pact, member):

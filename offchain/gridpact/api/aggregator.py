@@ -9,12 +9,12 @@ from typing import Any
 from gridpact.audit.trail import Trail
 from gridpact.audit.verdict import Audit
 from gridpact.billing.statement import member_line
+from gridpact.chain.backend import ChainBackend
 from gridpact.chain.connection import Connection, Rpc
 from gridpact.chain.follower import Follower, follow
 from gridpact.chain.gas import submission_gas
-from gridpact.chain.history import read_history
 from gridpact.chain.keys import Signer, address_of, as_signer
-from gridpact.chain.venue import ChainVenue
+from gridpact.chain.scan import scan_transactions
 from gridpact.client.attacks import parse_attack
 from gridpact.client.checks import Conditions, Limits, accept_terms
 from gridpact.client.driver import Client
@@ -66,13 +66,15 @@ class Aggregator:
         if isinstance(strategy, str):
             strategy = parse_attack(strategy, terms, number)
         self._member = Member(number, window, strategy, enforce)
-        self._client = Client(ChainVenue(follower, {number: signer}), [self._member], stubborn=True)
+        self._client = Client(
+            ChainBackend(follower, {number: signer}), [self._member], retry_while_staked=True
+        )
         state, epochs = follower.contract.state()
         if state.phase == Phase.JOINING and number not in epochs[0].members:
             for line in accept_terms(terms, _conditions(follower, signer), Limits(**limits)):
                 log.warning("%s", line)
         elif number in epochs[-1].members and state.phase < Phase.SETTLED:
-            self._client.mind(follower.ledger, follower.head.timestamp, at_risk=True)
+            self._client.set_risk_deadline(follower.ledger, follower.head.timestamp, at_risk=True)
 
     def step(self) -> bool:
         """Do at most one thing, and never wait. Returns whether nothing is left to do."""
@@ -80,7 +82,7 @@ class Aggregator:
 
     def run(self, out: str | PathLike[str] | None = None) -> dict[str, Any]:
         """Step and wait until the end. `out` is a folder, as for `--out`. Returns `result()`."""
-        see_through(self, None if out is None else Path(out), BidOptions())
+        run_to_completion(self, None if out is None else Path(out), BidOptions())
         return self.result()
 
     def result(self) -> dict[str, Any]:
@@ -115,7 +117,7 @@ class Aggregator:
         return schedule_wh / WH_PER_MWH
 
 
-def see_through(
+def run_to_completion(
     aggregator: Aggregator, out: Path | None, bids: BidOptions, progress: Progress = no_progress
 ) -> Audit:
     """Run to the end. The bids are written as soon as the rounds stop, whatever fails later."""
@@ -137,10 +139,10 @@ def see_through(
             write_bids(out, ledger, {number: aggregator._schedule_mwh()}, bids)
             written = state
         if not done:
-            client.rest()
+            client.wait()
     try:
-        with aggregator._follower.contract.connection.hurried(5):
-            aggregator._trail = read_history(aggregator._follower, progress)
+        with aggregator._follower.contract.connection.timeout(5):
+            aggregator._trail = scan_transactions(aggregator._follower, progress)
     except ChainError as error:
         log.warning("the archive lacks the transactions: %s `gridpact audit` can add them.", error)
     audit, schedule = aggregator._audit(), aggregator._schedule_mwh()

@@ -40,15 +40,15 @@ def audit_chain(
     """With `scan`, the trail also has the refused transactions."""
     from gridpact.chain.events import read_trail
     from gridpact.chain.follower import follow
-    from gridpact.chain.history import read_history
+    from gridpact.chain.scan import scan_transactions
 
     follower = follow(rpc, address, confirmations)
     ledger = follower.sync(progress)
-    trail = (read_history if scan else read_trail)(follower, progress)
+    trail = (scan_transactions if scan else read_trail)(follower, progress)
     return Audit(ledger, Prover(ledger).catch_up(), trail)
 
 
-def examine(
+def audit_sources(
     archive: Path | None,
     rpc: str | None,
     address: str | None,

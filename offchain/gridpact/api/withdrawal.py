@@ -3,10 +3,10 @@
 import time
 
 from gridpact.api.aggregator import member_number
+from gridpact.chain.backend import ChainBackend
 from gridpact.chain.follower import Follower
 from gridpact.chain.keys import Signer
 from gridpact.chain.sender import transact
-from gridpact.chain.venue import ChainVenue
 from gridpact.errors import ChainError, InputError
 from gridpact.protocol.actions import Step
 from gridpact.protocol.fixed import utc
@@ -18,7 +18,7 @@ _TRIES = 3
 def withdraw(follower: Follower, signer: Signer, payee: str) -> int:
     """Collect the member's share, first ending a pact whose time is up. Returns the wei."""
     number, contract = member_number(follower, signer), follower.contract
-    venue, connection = ChainVenue(follower, {number: signer}, payee=payee), contract.connection
+    backend, connection = ChainBackend(follower, {number: signer}, payee=payee), contract.connection
     ledger, name = follower.sync(), follower.ledger.terms.names[number]
     if number in ledger.withdrawn:
         raise InputError(f"{name!r} has already been paid.")
@@ -26,7 +26,7 @@ def withdraw(follower: Follower, signer: Signer, payee: str) -> int:
         raise InputError(f"{name!r} is {ledger.member_status(number)}, and is owed nothing.")
 
     def send(step: Step) -> Ledger:
-        transact(connection, signer, venue.call(number, step))
+        transact(connection, signer, backend.call(number, step))
         return follower.sync()
 
     for _ in range(_TRIES):
@@ -42,8 +42,8 @@ def withdraw(follower: Follower, signer: Signer, payee: str) -> int:
         )
     owed = connection.balance(contract.address) // (len(ledger.members) - len(ledger.withdrawn))
     for _ in range(_TRIES):
-        if revert := contract.rehearse(
-            ledger.terms.members[number].address, venue.call(number, Step.WITHDRAW).data
+        if revert := contract.simulate(
+            ledger.terms.members[number].address, backend.call(number, Step.WITHDRAW).data
         ):
             raise revert
         if number in send(Step.WITHDRAW).withdrawn:

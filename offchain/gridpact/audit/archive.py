@@ -126,10 +126,10 @@ def confirm_against(archived: Audit, live: Audit, source: str) -> None:
         return start == rest[: len(start)]
 
     # A node that keeps no receipts cannot tell the gas.
-    gauged = all(e.gas for a in (archived, live) if a.trail for e in a.trail.entries)
+    gas_known = all(e.gas for a in (archived, live) if a.trail for e in a.trail.entries)
 
     def events(chain: dict[str, Any]) -> list[object]:
-        return [entry | ({} if gauged else {"gas": None}) for entry in chain.get("entries", ())]
+        return [entry | ({} if gas_known else {"gas": None}) for entry in chain.get("entries", ())]
 
     chain, real = ours["chain"] or {}, theirs["chain"]
     for what, agrees in (
@@ -257,8 +257,10 @@ def _check_ending(ledger: Ledger, trail: Trail | None) -> None:
         ]
         _expect(sent == submission, "its proposals do not match its transactions.")
         accepted = {call.hash for call in trail.calls or () if not call.error}
-        eventful = {entry.transaction for entry in trail.entries}
-        _expect(trail.calls is None or accepted == eventful, "its calls do not match its events.")
+        with_events = {entry.transaction for entry in trail.entries}
+        _expect(
+            trail.calls is None or accepted == with_events, "its calls do not match its events."
+        )
 
 
 def _expect(holds: bool, problem: str) -> None:

@@ -12,7 +12,7 @@ from web3.exceptions import BlockNotFound
 from web3.middleware import ExtraDataToPOAMiddleware
 from web3.types import RPCEndpoint
 
-from gridpact.chain.relay import Relay, http_provider
+from gridpact.chain.transport import RetryingProvider, http_provider
 from gridpact.errors import ChainError, InputError
 
 Rpc: TypeAlias = Web3 | str
@@ -40,10 +40,10 @@ class Connection:
             rpc.middleware_onion.inject(ExtraDataToPOAMiddleware, layer=0)
         if not isinstance(rpc, Web3):
             raise InputError(f"give a Web3 or a URL for the chain, not a {type(rpc).__name__}.")
-        self.source, self._relay = rpc, Relay(rpc)
-        self.name = self._relay.name
+        self.source, self._provider = rpc, RetryingProvider(rpc)
+        self.name = self._provider.name
         self._price: tuple[Block, int] | None = None
-        self.w3 = Web3(self._relay, [ExtraDataToPOAMiddleware], ens=None)
+        self.w3 = Web3(self._provider, [ExtraDataToPOAMiddleware], ens=None)
         try:
             self.chain_id = int(self.w3.eth.chain_id)
         except (TypeError, ValueError):
@@ -53,16 +53,19 @@ class Connection:
 
     @property
     def is_local_test_chain(self) -> bool:
-        return self._relay.is_loopback and self.chain_id in _TEST_CHAIN_IDS
+        return self._provider.is_loopback and self.chain_id in _TEST_CHAIN_IDS
 
     @contextmanager
-    def hurried(self, seconds: float) -> Iterator[None]:
+    def timeout(self, seconds: float) -> Iterator[None]:
         """Give up on a request sooner, for a caller that has another way or will come back."""
-        usual, self._relay.patience = self._relay.patience, min(seconds, self._relay.patience)
+        usual, self._provider.retry_timeout = (
+            self._provider.retry_timeout,
+            min(seconds, self._provider.retry_timeout),
+        )
         try:
             yield
         finally:
-            self._relay.patience = usual
+            self._provider.retry_timeout = usual
 
     def request(self, method: str, *params: object) -> Any:
         """For methods that web3 has no function for."""
@@ -111,7 +114,7 @@ class Connection:
             raise ChainError(f"{self.name} has no latest block. Wait until it has synchronised.")
         return latest
 
-    def stands(self, block: Block) -> bool:
+    def is_canonical(self, block: Block) -> bool:
         """Whether a block is still part of the chain."""
         return self.block(block.number) == block
 

@@ -12,7 +12,7 @@ from web3.exceptions import BadFunctionCallOutput
 
 from gridpact.chain.compiled import artifact
 from gridpact.chain.connection import Connection
-from gridpact.chain.relay import ExecutionReverted, RpcError
+from gridpact.chain.transport import ExecutionReverted, RpcError
 from gridpact.errors import InputError
 from gridpact.model.horizon import Horizon
 from gridpact.protocol.fixed import pack, unpack
@@ -41,7 +41,7 @@ class Epoch(NamedTuple):
     ending: int
 
 
-class GarbledError(RpcError):
+class AbiDecodingError(RpcError):
     """A view's reply does not fit the ABI."""
 
 
@@ -69,9 +69,9 @@ class Contract:
                 block_identifier="latest" if block is None else block
             )
         except (BadFunctionCallOutput, UnicodeError, OverflowError):
-            raise GarbledError(0, f"not what `{view}` returns") from None
+            raise AbiDecodingError(0, f"not what `{view}` returns") from None
 
-    def rehearse(
+    def simulate(
         self, sender: str | None, data: bytes, value: int = 0, block: int | None = None
     ) -> Revert | None:
         """Why the contract would refuse a transaction after that block, if it would."""

@@ -9,12 +9,12 @@ from web3.utils.address import get_create_address
 from gridpact.chain.compiled import Artifact, artifact
 from gridpact.chain.connection import Connection
 from gridpact.chain.contract import Contract, encode_terms
-from gridpact.chain.depot import shared_code
+from gridpact.chain.create2 import ensure_implementation
 from gridpact.chain.gas import deployment_gas
-from gridpact.chain.identity import creation, stub_address
+from gridpact.chain.identity import creation_transaction, proxy_address
 from gridpact.chain.keys import Signer, address_of
-from gridpact.chain.relay import ExecutionReverted
 from gridpact.chain.sender import Call, transact
+from gridpact.chain.transport import ExecutionReverted
 from gridpact.errors import ChainError, InputError
 from gridpact.protocol.terms import Terms
 
@@ -26,52 +26,56 @@ _MANY_MEMBERS, _SHORT_NAME_BYTES = 800, 24
 def deploy(connection: Connection, signer: Signer, terms: Terms) -> tuple[Contract, str]:
     """Returns the pact, and the hash of the transaction that made it."""
     if terms.version == 1:
-        return _deploy_whole(connection, signer, terms)
+        return _deploy_standalone(connection, signer, terms)
     longest = max(terms.names, key=lambda name: len(name.encode()))
     if len(terms.members) > _MANY_MEMBERS and len(longest.encode()) > _SHORT_NAME_BYTES:
         raise InputError(
             f"member {longest!r}: with over {_MANY_MEMBERS} members, a name can have "
             f"{_SHORT_NAME_BYTES} bytes. Shorten it."
         )
-    shared = Contract(
-        connection, shared_code(connection, signer, terms.protocol), terms.protocol, 2
+    implementation = Contract(
+        connection, ensure_implementation(connection, signer, terms.protocol), terms.protocol, 2
     )
     sender, tag = address_of(signer), secrets.token_bytes(32)
-    data = shared.encode("create", encode_terms(terms), tag)
+    data = implementation.encode("create", encode_terms(terms), tag)
     salt = keccak(bytes.fromhex(sender[2:]).rjust(32, b"\0") + keccak(data) + tag)
-    address = stub_address(shared.address, connection.code(shared.address), terms.protocol, salt)
-    call = Call(shared.address, data, deployment_gas(terms))
+    address = proxy_address(
+        implementation.address, connection.code(implementation.address), terms.protocol, salt
+    )
+    call = Call(implementation.address, data, deployment_gas(terms))
     for _ in range(_TRIES):
-        sending = transact(connection, signer, call)
+        pending = transact(connection, signer, call)
         if connection.code(address):
             contract = Contract(connection, address, terms.protocol, 2)
             block = connection.full_block(contract.state()[0].first_block)
             sent = next(sent for sent in block["transactions"] if sent["input"] == data)
             return contract, sent["hash"].to_0x_hex()
-        if (receipt := sending.receipt()) and not receipt["status"]:
-            raise _failure(connection, signer, call, shared.artifact)
-    raise _outrun(signer)
+        if (receipt := pending.receipt()) and not receipt["status"]:
+            raise _failure(connection, signer, call, implementation.artifact)
+    raise _nonce_conflict(signer)
 
 
-def _deploy_whole(connection: Connection, signer: Signer, terms: Terms) -> tuple[Contract, str]:
+def _deploy_standalone(
+    connection: Connection, signer: Signer, terms: Terms
+) -> tuple[Contract, str]:
     """Version 1, in which each pact has its own copy of the code."""
     code = artifact(terms.protocol, 1)
     factory = connection.w3.eth.contract(abi=code.abi, bytecode=code.bytecode)
     data = bytes.fromhex(factory.constructor(encode_terms(terms)).data_in_transaction[2:])
     call = Call(None, data, deployment_gas(terms))
     for _ in range(_TRIES):
-        sending = transact(connection, signer, call)
-        address = get_create_address(sending.address, sending.nonce)  # type: ignore[arg-type]
+        pending = transact(connection, signer, call)
+        address = get_create_address(pending.address, pending.nonce)  # type: ignore[arg-type]
         if connection.code(address):
             contract = Contract(connection, address, terms.protocol, 1)
-            if (sent := creation(contract)) and sent["input"] == data:
+            if (sent := creation_transaction(contract)) and sent["input"] == data:
                 return contract, sent["hash"].to_0x_hex()
-        elif sending.receipt():
+        elif pending.receipt():
             raise _failure(connection, signer, call, code)
-    raise _outrun(signer)
+    raise _nonce_conflict(signer)
 
 
-def _outrun(signer: Signer) -> ChainError:
+def _nonce_conflict(signer: Signer) -> ChainError:
     return ChainError(f"another program keeps using the nonces of {address_of(signer)}. Stop it.")
 
 

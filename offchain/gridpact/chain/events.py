@@ -9,7 +9,7 @@ from eth_utils.crypto import keccak
 from gridpact.audit.trail import Entry, Kind, Trail
 from gridpact.chain.contract import Contract
 from gridpact.chain.follower import Follower
-from gridpact.chain.identity import creation
+from gridpact.chain.identity import creation_transaction
 from gridpact.chain.receipts import Receipts
 from gridpact.errors import ChainError, MismatchError
 from gridpact.model.types import Progress, no_progress
@@ -46,7 +46,7 @@ def read_trail(
         for number, round_ in enumerate(model.rounds)
         for member, submission in round_.submissions.items()
     }
-    due = Counter(
+    missing = Counter(
         Joined=len(ledger.joined),
         Submitted=len(digests),
         Ejected=len(ledger.ejections),
@@ -54,8 +54,8 @@ def read_trail(
         Created=int(contract.version > 1),
     )
     if contract.version == 1:
-        enter("deployed", creation(contract)["hash"], first)
-    phase, approvals, total = Phase.JOINING, 0, due.total()
+        enter("deployed", creation_transaction(contract)["hash"], first)
+    phase, approvals, total = Phase.JOINING, 0, missing.total()
     for events in _up_to(contract, first, follower.block.number if follower.block else first):
         for event in events:
             name, values = event["event"], tuple(event["args"].values())
@@ -65,16 +65,16 @@ def read_trail(
                     f"{values[0]} is not the one that transaction "
                     f"{event['transactionHash'].to_0x_hex()} sent."
                 )
-            due[name] -= name in due
+            missing[name] -= name in missing
             phase = values[0] if name == "PhaseChanged" else phase
             approvals = 0 if name == "Ejected" else approvals + (name == "Approved")
             size = {"Submitted": 3, "Ejected": 2, "PhaseChanged": 0, "Created": 0}.get(name, 1)
             enter(_KINDS[name], event["transactionHash"], event["blockNumber"], *values[:size])
-            progress("reading transactions", total - due.total(), total)
-        if not +due and (phase, approvals) == (ledger.phase, len(ledger.approved)):
+            progress("reading transactions", total - missing.total(), total)
+        if not +missing and (phase, approvals) == (ledger.phase, len(ledger.approved)):
             return Trail(contract.connection.chain_id, contract.address, tuple(entries))
     raise ChainError(
-        f"{contract.connection.name} lacks the logs of {max((+due).total(), 1):,} events. "
+        f"{contract.connection.name} lacks the logs of {max((+missing).total(), 1):,} events. "
         "Use a node that keeps the pact's blocks."
     )
 
@@ -93,7 +93,7 @@ def _events(contract: Contract, first: int, last: int) -> Iterator[list[Any]]:
         end = min(first + span - 1, last)
         query: Any = {"address": contract.address, "fromBlock": first, "toBlock": end}
         try:
-            with connection.hurried(0 if end > first else 30):
+            with connection.timeout(0 if end > first else 30):
                 logs = connection.w3.eth.get_logs(query)
         except ChainError:
             if end == first:

@@ -4,7 +4,7 @@ from gridpact.audit.replay import confirm_result, replay_submission
 from gridpact.chain.connection import Block, Connection, Rpc
 from gridpact.chain.contract import Epoch, State, encode_terms
 from gridpact.chain.identity import NoContractError, identify
-from gridpact.chain.relay import RpcError
+from gridpact.chain.transport import RpcError
 from gridpact.errors import ChainError, InputError, MismatchError
 from gridpact.model.types import Progress, no_progress
 from gridpact.protocol.fixed import unpack
@@ -55,15 +55,15 @@ class Follower:
             if block is None:
                 self._check_deployment()
             elif self._read_at and not self._extends(block, self._read_at):
-                self._forget()
+                self._reset()
             else:
                 try:
                     if self._read(block, progress):
                         return self.ledger
                 except MismatchError:
                     # While it mines, anvil can answer for one block with the state of the next.
-                    faults += connection.stands(block)
-                    self._forget()
+                    faults += connection.is_canonical(block)
+                    self._reset()
                     if faults == _MAX_FAULTS:
                         raise
                 except RpcError:
@@ -74,14 +74,14 @@ class Follower:
             "that the chain still has the pact."
         )
 
-    def _forget(self) -> None:
+    def _reset(self) -> None:
         self.ledger, self.block, self._read_at = Ledger(self.ledger.terms), None, None
 
     def _check_deployment(self) -> None:
         """After a reorganisation, the address may hold other code, other terms or nothing."""
         connection, address = self.contract.connection, self.contract.address
         covered = self._checked_at.number >= self.state.first_block
-        if covered and (self.head == self._checked_at or connection.stands(self._checked_at)):
+        if covered and (self.head == self._checked_at or connection.is_canonical(self._checked_at)):
             return
         gone = f"a reorganisation of {connection.name} has removed the pact at {address}."
         try:
@@ -90,20 +90,20 @@ class Follower:
             raise ChainError(f"{gone} It may come back: try again.") from None
         except InputError:
             contract = None
-        if contract is None or _essence(contract.terms) != _essence(self.ledger.terms):
+        if contract is None or _fingerprint(contract.terms) != _fingerprint(self.ledger.terms):
             raise InputError(f"{gone} Something else is there now. Do not stake on it unchecked.")
         self.contract, self.state, self._checked_at = contract, contract.state()[0], self.head
 
     def _extends(self, block: Block, known: Block) -> bool:
         if known.hash in (block.hash, block.parent):
             return True
-        return block.number > known.number and self.contract.connection.stands(known)
+        return block.number > known.number and self.contract.connection.is_canonical(known)
 
     def _read(self, block: Block, progress: Progress) -> bool:
         """Returns whether the block still stands, now that the ledger reflects it."""
         ledger, contract = self.ledger, self.contract
         self.block, self._read_at = None, block
-        with contract.connection.hurried(_STATE_SECONDS):
+        with contract.connection.timeout(_STATE_SECONDS):
             state, epochs = contract.state(block.number)
         if len(epochs) < len(ledger.epochs) or not ledger.joined <= epochs[0].members:
             raise MismatchError("the contract has lost part of its history.")
@@ -113,8 +113,8 @@ class Follower:
                 if index == len(ledger.epochs):
                     ledger.open_epoch(epochs[index].members, Cause(epochs[index - 1].ending))
                 self._read_epoch(index, epochs[index], progress)
-        self._take(state)
-        if contract.connection.stands(block):
+        self._apply_state(state)
+        if contract.connection.is_canonical(block):
             self.block = block
         return self.block is not None
 
@@ -141,7 +141,7 @@ class Follower:
         if sum(len(round_.submissions) for round_ in model.rounds) != epoch.submissions:
             raise MismatchError(f"epoch {index} has lost some of its proposals.")
 
-    def _take(self, state: State) -> None:
+    def _apply_state(self, state: State) -> None:
         ledger, self.state = self.ledger, state
         if state.outcome != ledger.outcome:
             raise MismatchError("the contract's outcome does not follow from the stopping rule.")
@@ -149,7 +149,7 @@ class Follower:
         ledger.approved, ledger.withdrawn = set(state.approved), set(state.withdrawn)
 
 
-def _essence(terms: Terms) -> object:
+def _fingerprint(terms: Terms) -> object:
     return terms.protocol, terms.version, encode_terms(terms)
 
 

@@ -14,7 +14,7 @@ from eth_utils.address import to_checksum_address
 from pydantic_core import from_json
 
 from gridpact.chain.connection import Connection
-from gridpact.chain.relay import RpcError
+from gridpact.chain.transport import RpcError
 from gridpact.devnode.accounts import dev_account
 from gridpact.errors import InputError
 from gridpact.files.text import read_text
@@ -43,7 +43,7 @@ def address_of(signer: Signer) -> ChecksumAddress:
 def dev_signers(connection: Connection, numbers: Sequence[int]) -> list[Signer]:
     """The chain's own accounts with these numbers, and past those the well-known ones."""
     try:
-        with connection.hurried(1):
+        with connection.timeout(1):
             own = list(connection.w3.eth.accounts)
     except RpcError:
         own = []

@@ -17,7 +17,7 @@ class InProcessProvider(BaseProvider):
 
     def __init__(self, node: Node | None = None) -> None:
         super().__init__()
-        self._node = node or Node.new(dev_accounts(), ticks=True)
+        self._node = node or Node.new(dev_accounts(), real_time=True)
 
     def make_request(self, method: RPCEndpoint, params: Any) -> RPCResponse:
         request = {"id": 0, "method": method, "params": list(params or ())}
@@ -27,7 +27,7 @@ class InProcessProvider(BaseProvider):
         return True
 
 
-def still_chain(accounts: int) -> tuple[Web3, Callable[[int], None]]:
+def manual_clock_chain(accounts: int) -> tuple[Web3, Callable[[int], None]]:
     """A chain whose clock stands still, and the function that moves it on to a given time."""
     node = Node.new([dev_account(number) for number in range(accounts)])
     return Web3(InProcessProvider(node)), node.skip_to

@@ -26,16 +26,16 @@ class Receipts:
         self._failures = {self._by_block: 0, self._by_hash: 0}
 
     def of(self, transaction: bytes, block: int) -> Receipt:
-        for way in sorted(self._failures, key=self._failures.__getitem__):
+        for lookup in sorted(self._failures, key=self._failures.__getitem__):
             if transaction not in self._known:
                 # A way that has failed often in a row gets no more patience.
-                patience = 3 if self._failures[way] < 2 else 0
+                retry_timeout = 3 if self._failures[lookup] < 2 else 0
                 with suppress(ChainError, BlockNotFound, TransactionNotFound):
-                    self._failures[way] += 1
-                    with self._connection.hurried(patience):
-                        way(transaction, block)
+                    self._failures[lookup] += 1
+                    with self._connection.timeout(retry_timeout):
+                        lookup(transaction, block)
                 if transaction in self._known:
-                    self._failures[way] = 0
+                    self._failures[lookup] = 0
         if transaction not in self._known:
             self._from_body(transaction, block)
         return self._known[transaction]

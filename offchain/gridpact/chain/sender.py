@@ -10,7 +10,7 @@ from web3.types import TxReceipt
 
 from gridpact.chain.connection import Block, Connection
 from gridpact.chain.keys import Signer, address_of
-from gridpact.chain.relay import PATIENCE_SECONDS, ExecutionReverted, RpcError
+from gridpact.chain.transport import RETRY_TIMEOUT_SECONDS, ExecutionReverted, RpcError
 from gridpact.errors import ChainError, InputError, NoFundsError
 from gridpact.protocol.terms import GAS_CAP
 
@@ -18,7 +18,7 @@ _RESEND_SECONDS = 2.0
 _RETRY_SECONDS = 0.25
 _STUCK_BLOCKS = 3
 _MAX_FEE_FACTOR = 10  # of the going fee, however long a transaction waits
-_MAX_RIVALS = 16
+_MAX_NONCE_SKIPS = 16
 _CONFIRM_SECONDS = 900.0
 
 # Geth's, Besu's, anvil's and eth-tester's words for each answer to a transaction.
@@ -27,7 +27,7 @@ _NO_KEY = (
     *("unknown account", "no signer", 'valid "from"', "is locked", "authentication needed"),
     "use eth_sendrawtransaction",
 )
-_RIVAL = ("replacement",)
+_NONCE_TAKEN = ("replacement",)
 _KNOWN = ("known transaction", "already", "nonce")
 _TOO_CHEAP = ("underpriced", "base fee", "minimum gas price", "price too low")
 
@@ -40,8 +40,8 @@ class Call:
     value: int = 0
 
 
-class Sending:
-    """A call on its way. Nothing here waits: `push` it until it has `landed`.
+class PendingTransaction:
+    """A call on its way. Nothing here waits: `broadcast_if_due` it until it has `nonce_used`.
 
     It queues behind what the account already has in the pool, so several clients can share a key.
     """
@@ -50,47 +50,47 @@ class Sending:
         self.connection, self.signer, self.call = connection, signer, call
         self.address = address_of(signer)
         self.hashes: list[bytes] = []
-        self.nonce = self._queued()
-        self._fees, self._priced = going_fees(connection, head), head.number
-        self._due = 0.0
+        self.nonce = self._pending_nonce()
+        self._fees, self._priced_at = current_fees(connection, head), head.number
+        self._next_broadcast = 0.0
         self._claimed = False  # whether the nonce is ours to outbid others for
 
-    def landed(self) -> bool:
+    def nonce_used(self) -> bool:
         """Whether the nonce is used. Another transaction may have taken it: the chain tells."""
-        return self._mined() > self.nonce
+        return self._mined_nonce() > self.nonce
 
     def replace(self, call: Call, head: Block) -> None:
         """Send this in place of a call that events have overtaken."""
-        self.call, self._due = call, 0.0
+        self.call, self._next_broadcast = call, 0.0
         self._raise_fees(head)
 
-    def push(self, head: Block) -> bool:
+    def broadcast_if_due(self, head: Block) -> bool:
         """Broadcast it, if that is due. The pool or a reorganisation may have dropped it."""
-        if time.monotonic() < self._due:
+        if time.monotonic() < self._next_broadcast:
             return False
-        self._due = time.monotonic() + _RETRY_SECONDS
+        self._next_broadcast = time.monotonic() + _RETRY_SECONDS
         if self._claimed:
-            stuck = head.number >= self._priced + _STUCK_BLOCKS
+            stuck = head.number >= self._priced_at + _STUCK_BLOCKS
             # Fill a gap before it, or take the place of an earlier one that holds it up.
-            self.nonce = min(self.nonce, self._mined() if stuck else self._queued())
+            self.nonce = min(self.nonce, self._mined_nonce() if stuck else self._pending_nonce())
             if stuck or self._fees.get("maxFeePerGas", 0) < (head.base_fee or 0):
                 self._raise_fees(head)
-        for _ in range(_MAX_RIVALS):
-            said = self._broadcast(head)
-            if any(words in said for words in _RIVAL) and not self._claimed:
+        for _ in range(_MAX_NONCE_SKIPS):
+            reason = self._broadcast(head)
+            if any(words in reason for words in _NONCE_TAKEN) and not self._claimed:
                 self.nonce += 1
-            elif any(words in said for words in _TOO_CHEAP):
+            elif any(words in reason for words in _TOO_CHEAP):
                 self._raise_fees(head)
                 break
             else:
-                self._claimed, self._due = True, time.monotonic() + _RESEND_SECONDS
+                self._claimed, self._next_broadcast = True, time.monotonic() + _RESEND_SECONDS
                 break
         return True
 
     def receipt(self) -> TxReceipt | None:
         """None if there is none, or the node cannot say."""
         for digest in reversed(self.hashes):
-            with suppress(TransactionNotFound, ChainError), self.connection.hurried(1):
+            with suppress(TransactionNotFound, ChainError), self.connection.timeout(1):
                 return self.connection.w3.eth.get_transaction_receipt(digest)  # type: ignore[arg-type]
         return None
 
@@ -108,58 +108,58 @@ class Sending:
         }
         try:
             if isinstance(self.signer, str):
-                self._note(eth.send_transaction(fields | {"from": self.address}))
+                self._record_hash(eth.send_transaction(fields | {"from": self.address}))
             else:
                 signed = self.signer.sign_transaction(fields)
-                self._note(signed.hash)
+                self._record_hash(signed.hash)
                 eth.send_raw_transaction(signed.raw_transaction)
         except ExecutionReverted:  # a few test nodes answer a mined revert so
             pass
         except RpcError as error:
-            return self._objection(error)
+            return self._rejection(error)
         return ""
 
-    def _objection(self, error: RpcError) -> str:
-        said = error.message.lower()
-        if any(words in said for words in _NO_FUNDS):
-            if self.landed():  # some nodes look at the balance first
+    def _rejection(self, error: RpcError) -> str:
+        reason = error.message.lower()
+        if any(words in reason for words in _NO_FUNDS):
+            if self.nonce_used():  # some nodes look at the balance first
                 return ""
             raise NoFundsError(
                 f"account {self.address} cannot pay for gas"
                 f"{' and what it sends' if self.call.value else ''}. Fund it."
             ) from None
-        if any(words in said for words in _NO_KEY):
+        if any(words in reason for words in _NO_KEY):
             raise InputError(
                 f"{self.connection.name} does not hold the key of {self.address}. "
                 "Unlock it there, or give a LocalAccount."
             ) from None
-        if not any(words in said for words in _RIVAL + _KNOWN + _TOO_CHEAP):
+        if not any(words in reason for words in _NONCE_TAKEN + _KNOWN + _TOO_CHEAP):
             raise error
-        return said
+        return reason
 
-    def _note(self, digest: bytes) -> None:
+    def _record_hash(self, digest: bytes) -> None:
         if digest not in self.hashes:
             self.hashes.append(bytes(digest))
 
     def _raise_fees(self, head: Block) -> None:
         """Pools replace a transaction only for 10% more."""
-        self._priced = head.number
-        for key, going in going_fees(self.connection, head).items():
+        self._priced_at = head.number
+        for key, current in current_fees(self.connection, head).items():
             raised = self._fees.get(key, 0) * 9 // 8 + 1
-            self._fees[key] = max(going, min(raised, _MAX_FEE_FACTOR * (going + 1)))
+            self._fees[key] = max(current, min(raised, _MAX_FEE_FACTOR * (current + 1)))
 
-    def _mined(self) -> int:
+    def _mined_nonce(self) -> int:
         return self.connection.w3.eth.get_transaction_count(self.address, "latest")
 
-    def _queued(self) -> int:
+    def _pending_nonce(self) -> int:
         try:
-            with self.connection.hurried(0.1):
+            with self.connection.timeout(0.1):
                 return self.connection.w3.eth.get_transaction_count(self.address, "pending")
         except ChainError:
-            return self._mined()
+            return self._mined_nonce()
 
 
-def going_fees(connection: Connection, head: Block) -> dict[str, int]:
+def current_fees(connection: Connection, head: Block) -> dict[str, int]:
     price = connection.gas_price(head)
     if head.base_fee is None:
         return {"gasPrice": price}
@@ -167,22 +167,22 @@ def going_fees(connection: Connection, head: Block) -> dict[str, int]:
     return {"maxFeePerGas": 2 * head.base_fee + tip, "maxPriorityFeePerGas": tip}
 
 
-def transact(connection: Connection, signer: Signer, call: Call) -> Sending:
+def transact(connection: Connection, signer: Signer, call: Call) -> PendingTransaction:
     """Send a call, and wait until its nonce is used."""
-    sending = Sending(connection, signer, call, head := connection.head())
-    started = fine = time.monotonic()
+    pending = PendingTransaction(connection, signer, call, head := connection.head())
+    started = last_sent = time.monotonic()
     pause = 0.01
     while (now := time.monotonic()) < started + _CONFIRM_SECONDS:
         try:
-            fine = now if sending.push(head) else fine
-            if sending.landed():
-                return sending
+            last_sent = now if pending.broadcast_if_due(head) else last_sent
+            if pending.nonce_used():
+                return pending
         except RpcError:
-            if now > fine + PATIENCE_SECONDS / 4:
+            if now > last_sent + RETRY_TIMEOUT_SECONDS / 4:
                 raise
         time.sleep(pause := min(1.5 * pause, 0.25))
         head = connection.head()
     raise ChainError(
-        f"{connection.name} has not mined a transaction of {sending.address} in "
+        f"{connection.name} has not mined a transaction of {pending.address} in "
         f"{_CONFIRM_SECONDS:.0f} s. Check that the chain makes blocks, and start again."
     )

@@ -27,14 +27,14 @@ def audit(
     """Replay a pact from an archive or a chain, and prove any cheating."""
     from dataclasses import replace
 
-    from gridpact.api.auditing import examine
+    from gridpact.api.auditing import audit_sources
     from gridpact.files.output import check_folder
 
     if out:
         check_folder(out)
     try:
         with progress() as report:
-            found = examine(archive, rpc, address, confirmations, report, scan=bool(out))
+            found = audit_sources(archive, rpc, address, confirmations, report, scan=bool(out))
     except MismatchError as mismatch:
         if json:
             print_json({"cheats": [], "suspect": None, "mismatch": str(mismatch)})

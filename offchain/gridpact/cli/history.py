@@ -21,14 +21,14 @@ def history(
     json: JsonFlag = False,
 ) -> None:
     """List a pact's transactions, with the error of each that was refused."""
-    from gridpact.api.auditing import examine
+    from gridpact.api.auditing import audit_sources
     from gridpact.audit.listing import COLUMNS, listing
     from gridpact.files.output import check_folder, csv_text, write_file
 
     if output:
         check_folder(output.parent)
     with progress() as report:
-        found = examine(archive, rpc, address, confirmations, report, scan=True)
+        found = audit_sources(archive, rpc, address, confirmations, report, scan=True)
     if found.trail is None:
         raise InputError(
             f"{archive}: records no transactions, as after --off-chain. Give the archive of a "

@@ -41,7 +41,7 @@ def accept_terms(terms: Terms, chain: Conditions, limits: Limits) -> list[str]:
     """Refuse terms that put too much at risk. Returns warnings."""
     _check_stake(terms, chain, limits)
     _check_time(terms, chain, limits)
-    warnings = _check_gas_money(terms, chain, limits)
+    warnings = _check_gas_funds(terms, chain, limits)
     if terms.version == 1:
         warnings.append(
             "this pact is of contract version 1, which has two known faults. After a "
@@ -97,7 +97,7 @@ def _check_time(terms: Terms, chain: Conditions, limits: Limits) -> None:
             )
 
 
-def _check_gas_money(terms: Terms, chain: Conditions, limits: Limits) -> list[str]:
+def _check_gas_funds(terms: Terms, chain: Conditions, limits: Limits) -> list[str]:
     rules, per_round = terms.rules, chain.submission_gas * chain.gas_price
     spare = chain.balance - rules.stake_wei
     if spare < limits.min_gas_rounds * per_round:

@@ -14,14 +14,14 @@ from gridpact.protocol.actions import Action, Challenge, Step
 from gridpact.protocol.ledger import Ledger
 from gridpact.protocol.revert import Revert
 
-PATIENCE_SECONDS = 120.0  # with a failing node, when no stake is at risk
+RETRY_TIMEOUT_SECONDS = 120.0  # with a failing node, when no stake is at risk
 _WARNING_SECONDS = (3.0, 60.0)  # before the first warning of trouble, and between the later ones
 _MANY = 20  # from this many members in one process on, progress also counts them
 
 log = logging.getLogger("gridpact")
 
 
-class Venue(Protocol):
+class Backend(Protocol):
     """Where a pact takes place: on a chain, or on the reference model alone."""
 
     def refresh(self, progress: Progress = ...) -> tuple[Ledger, int]:
@@ -35,27 +35,33 @@ class Venue(Protocol):
 
 
 class Client:
-    """Acts for its members. With `stubborn`, no failure ends it while a stake can still be lost."""
+    """Acts for its members. With `retry_while_staked`, it outlasts failures that risk a stake."""
 
-    def __init__(self, venue: Venue, members: Sequence[Member], stubborn: bool = False) -> None:
-        self._venue, self._members, self._stubborn = venue, members, stubborn
+    def __init__(
+        self, backend: Backend, members: Sequence[Member], retry_while_staked: bool = False
+    ) -> None:
+        self._backend, self._members, self._retry_while_staked = (
+            backend,
+            members,
+            retry_while_staked,
+        )
         self._prover: Prover | None = None
         self._busy = False
         self._at_risk_until = 0.0
-        self._trouble: tuple[float, float] | None = None  # since when, and when next to say so
+        self._failing: tuple[float, float] | None = None  # since when, and when next to say so
 
     @property
     def prover(self) -> Prover:
         """The checked history, as of the last step."""
-        return self._prover or self.look()[0]
+        return self._prover or self.sync()[0]
 
-    def look(self, progress: Progress = no_progress) -> tuple[Prover, int]:
-        ledger, now = self._venue.refresh(progress)
+    def sync(self, progress: Progress = no_progress) -> tuple[Prover, int]:
+        ledger, now = self._backend.refresh(progress)
         if self._prover is None or self._prover.ledger is not ledger:
             self._prover = Prover(ledger)
         self._prover.catch_up()
         staked = any(member.number in ledger.members for member in self._members)
-        self.mind(ledger, now, staked and not ledger.ended)
+        self.set_risk_deadline(ledger, now, staked and not ledger.ended)
         return self._prover, now
 
     def step(self, progress: Progress = no_progress) -> bool:
@@ -64,27 +70,27 @@ class Client:
         try:
             done = self._step(progress)
         except (ChainError, MismatchError, NoFundsError) as error:
-            if not self._bears(error):
+            if not self._should_retry(error):
                 raise
             return False
-        self._trouble = None
+        self._failing = None
         return done
 
     def run(self, progress: Progress = no_progress) -> Prover:
         """Step until the pact has ended and the members have been paid."""
         while not self.step(progress):
-            self.rest()
+            self.wait()
         return self.prover
 
-    def rest(self) -> None:
+    def wait(self) -> None:
         """Wait a little, unless the last step got somewhere."""
-        if self._trouble:
-            time.sleep(min(0.02 + (time.monotonic() - self._trouble[0]) / 10, 0.5))
+        if self._failing:
+            time.sleep(min(0.02 + (time.monotonic() - self._failing[0]) / 10, 0.5))
         elif not self._busy:
-            self._venue.wait()
+            self._backend.wait()
 
     def _step(self, progress: Progress) -> bool:
-        prover, now = self.look(progress)
+        prover, now = self.sync(progress)
         label, count, idle = describe(prover.ledger), len(self._members), True
         for done, member in enumerate(self._members):
             progress(label, done, count if count >= _MANY else None)
@@ -92,35 +98,35 @@ class Client:
                 continue
             idle = False
             try:
-                self._busy |= self._venue.perform(member.number, action)
+                self._busy |= self._backend.perform(member.number, action)
             except Revert:
-                member.reconsider()
+                member.discard_proposal()
                 raise
             except ChainError:
                 if action is Step.JOIN:  # the node may have taken it all the same
-                    self.mind(prover.ledger, now, at_risk=True)
+                    self.set_risk_deadline(prover.ledger, now, at_risk=True)
                 raise
             if action is Step.JOIN:
-                self.mind(prover.ledger, now, at_risk=True)
+                self.set_risk_deadline(prover.ledger, now, at_risk=True)
             if isinstance(action, Challenge) or action is Step.ENFORCE_DEADLINE:
                 break  # the others must see what that changed
         return idle and prover.ledger.ended
 
-    def mind(self, ledger: Ledger, now: int, at_risk: bool) -> None:
+    def set_risk_deadline(self, ledger: Ledger, now: int, at_risk: bool) -> None:
         """Note until when a stake can be lost."""
         rules = ledger.terms.rules
         left = rules.closing_time + rules.challenge_seconds - now
-        self._at_risk_until = time.monotonic() + left if at_risk and self._stubborn else 0
+        self._at_risk_until = time.monotonic() + left if at_risk and self._retry_while_staked else 0
 
-    def _bears(self, error: GridpactError) -> bool:
+    def _should_retry(self, error: GridpactError) -> bool:
         """Whether to carry on after a failure, which it reports if it lasts."""
         now = time.monotonic()
-        since, next_warning = self._trouble or (now, now + _WARNING_SECONDS[0])
-        passing = isinstance(error, ChainError) and now < since + PATIENCE_SECONDS
+        since, next_warning = self._failing or (now, now + _WARNING_SECONDS[0])
+        passing = isinstance(error, ChainError) and now < since + RETRY_TIMEOUT_SECONDS
         if not passing and now >= self._at_risk_until:
             return False
         if now >= next_warning:
             log.warning("%s The client keeps trying.", error)
             next_warning = now + _WARNING_SECONDS[1]
-        self._trouble = since, next_warning
+        self._failing = since, next_warning
         return True

@@ -48,7 +48,7 @@ class Member:
             self._answer = current, self._proposal(prover)
         return overdue if self._answer[1] is None else Submit(self._answer[1])
 
-    def reconsider(self) -> None:
+    def discard_proposal(self) -> None:
         """Work the open round's proposal out anew, because the contract has refused it."""
         self._answer = None
 

@@ -19,7 +19,7 @@ _BALANCE_WEI = 10**28
 
 
 @dataclass(frozen=True, eq=False)
-class Mined:
+class MinedBlock:
     """A block, with the transaction and receipt that it may hold, all as py-evm's objects."""
 
     header: Any
@@ -45,8 +45,8 @@ class Evm:
             ((0, PragueVM),),  # fixed, so that a saved chain replays under the same rules
         ).chain
         self._chain.chain_id = CHAIN_ID
-        self.blocks = [Mined(self._chain.get_canonical_head())]
-        self.by_hash: dict[bytes, Mined] = {self.head.hash: self.blocks[0]}
+        self.blocks = [MinedBlock(self._chain.get_canonical_head())]
+        self.by_hash: dict[bytes, MinedBlock] = {self.head.hash: self.blocks[0]}
 
     @property
     def head(self) -> Any:
@@ -55,8 +55,8 @@ class Evm:
     def decode(self, raw: bytes) -> Any:
         return self._chain.get_transaction_builder().decode(raw)
 
-    def build(self, timestamp: int, transaction: Any = None) -> Mined:
-        """Execute the next block, or raise if it is invalid. Nothing changes until `adopt`."""
+    def build(self, timestamp: int, transaction: Any = None) -> MinedBlock:
+        """Execute the next block, or raise if it is invalid. Nothing changes until `append`."""
         vm = self._chain.get_vm(self.next_header(timestamp))
         block, receipt, succeeded = vm.get_block(), None, True
         if transaction is not None:
@@ -69,16 +69,16 @@ class Evm:
                 block, header, [transaction], [receipt]
             )
             block = vm.finalize_block(block).block
-        return Mined(block.header, transaction, receipt, succeeded)
+        return MinedBlock(block.header, transaction, receipt, succeeded)
 
-    def adopt(self, mined: Mined) -> None:
+    def append(self, mined: MinedBlock) -> None:
         self._chain.chaindb.persist_header(mined.header)
         self.blocks.append(mined)
         self.by_hash[mined.header.hash] = mined
         if mined.transaction is not None:
             self.by_hash[mined.transaction.hash] = mined
 
-    def keep(self, count: int) -> None:
+    def truncate(self, count: int) -> None:
         """Revert all but the first `count` blocks."""
         for mined in self.blocks[count:]:
             for held in (mined.header, *mined.transactions):

@@ -6,15 +6,15 @@ from itertools import count
 from typing import Any
 
 from gridpact.devnode import replies
-from gridpact.devnode.evm import Evm, Mined
-from gridpact.devnode.values import REJECTED, Fault, number
+from gridpact.devnode.evm import Evm, MinedBlock
+from gridpact.devnode.values import REJECTED, JsonRpcError, number
 
 MAX_FILTERS = 1000  # past these, the one that was polled longest ago goes
 
 
 @dataclass(eq=False)
 class _Filter:
-    news: Callable[[Sequence[Mined]], list[Any]]
+    select: Callable[[Sequence[MinedBlock]], list[Any]]
     seen: int
     query: dict[str, Any] | None = None
 
@@ -22,7 +22,7 @@ class _Filter:
 class Filters:
     """`find` gives the block that a tag names."""
 
-    def __init__(self, evm: Evm, find: Callable[[object], Mined | None]) -> None:
+    def __init__(self, evm: Evm, find: Callable[[object], MinedBlock | None]) -> None:
         self._evm, self._find = evm, find
         self._filters: dict[int, _Filter] = {}
         self._keys = count(1)
@@ -45,7 +45,7 @@ class Filters:
         for installed in self._filters.values():
             installed.seen = min(installed.seen, len(self._evm.blocks))
 
-    def _span(self, query: dict[str, Any]) -> Sequence[Mined]:
+    def _span(self, query: dict[str, Any]) -> Sequence[MinedBlock]:
         first, last = (
             self._find(query.get("blockHash") or query.get(end) or "latest")
             for end in ("fromBlock", "toBlock")
@@ -59,22 +59,24 @@ class Filters:
         high = number(last) if last.startswith("0x") else 2**64
         _matching(query, [])  # refuses a malformed one now
 
-        def news(blocks: Sequence[Mined]) -> list[Any]:
+        def select(blocks: Sequence[MinedBlock]) -> list[Any]:
             return _matching(query, [m for m in blocks if low <= m.header.block_number <= high])
 
-        return self._install(news, query)
+        return self._install(select, query)
 
     def _install(
-        self, news: Callable[[Sequence[Mined]], list[Any]], query: dict[str, Any] | None = None
+        self,
+        select: Callable[[Sequence[MinedBlock]], list[Any]],
+        query: dict[str, Any] | None = None,
     ) -> int:
         if len(self._filters) == MAX_FILTERS:
             del self._filters[next(iter(self._filters))]
-        self._filters[key := next(self._keys)] = _Filter(news, len(self._evm.blocks), query)
+        self._filters[key := next(self._keys)] = _Filter(select, len(self._evm.blocks), query)
         return key
 
     def _get(self, key: object) -> _Filter:
         if (found := self._filters.pop(number(key), None)) is None:
-            raise Fault(REJECTED, "filter not found")
+            raise JsonRpcError(REJECTED, "filter not found")
         self._filters[number(key)] = found
         return found
 
@@ -82,10 +84,10 @@ class Filters:
         found = self._get(key)
         self._find("latest")  # an idle chain mines when it is looked at
         first, found.seen = found.seen, len(self._evm.blocks)
-        return found.news(self._evm.blocks[first:])
+        return found.select(self._evm.blocks[first:])
 
 
-def _matching(query: dict[str, Any], blocks: Sequence[Mined]) -> list[dict[str, Any]]:
+def _matching(query: dict[str, Any], blocks: Sequence[MinedBlock]) -> list[dict[str, Any]]:
     wanted = [
         {value.lower() for value in ([given] if isinstance(given, str) else given or [])}
         for given in (query.get("address"), *(query.get("topics") or []))

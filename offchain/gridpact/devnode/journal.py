@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gridpact.devnode.evm import Evm
-from gridpact.devnode.values import INTERNAL, Fault
+from gridpact.devnode.values import INTERNAL, JsonRpcError
 from gridpact.errors import InputError
 from gridpact.model.types import Progress
 
@@ -38,13 +38,13 @@ class Journal:
         try:
             self._db.execute("INSERT INTO blocks VALUES (?, ?, ?)", (number, timestamp, raw))
         except sqlite3.Error as error:
-            raise Fault(INTERNAL, f"the block could not be saved: {error}") from None
+            raise JsonRpcError(INTERNAL, f"the block could not be saved: {error}") from None
 
-    def keep(self, count: int) -> None:
+    def truncate(self, count: int) -> None:
         try:
             self._db.execute("DELETE FROM blocks WHERE number >= ?", (count,))
         except sqlite3.Error as error:
-            raise Fault(INTERNAL, f"the blocks could not be removed: {error}") from None
+            raise JsonRpcError(INTERNAL, f"the blocks could not be removed: {error}") from None
 
     def restore(self, funded: Sequence[str], progress: Progress) -> Evm:
         try:
@@ -54,7 +54,7 @@ class Journal:
                 progress("restoring blocks", number, len(rows))
                 if number != len(evm.blocks):
                     raise LookupError(f"block {len(evm.blocks)} is missing")
-                evm.adopt(evm.build(timestamp, raw and evm.decode(raw)))
+                evm.append(evm.build(timestamp, raw and evm.decode(raw)))
         except Exception as error:  # whatever py-evm makes of damaged bytes
             raise self._damaged(error) from None
         return evm

@@ -15,10 +15,17 @@ from eth_utils.exceptions import ValidationError
 from rlp.exceptions import RLPException
 
 from gridpact.devnode import replies, values
-from gridpact.devnode.evm import CHAIN_ID, Evm, Mined
+from gridpact.devnode.evm import CHAIN_ID, Evm, MinedBlock
 from gridpact.devnode.filters import Filters
 from gridpact.devnode.journal import Journal
-from gridpact.devnode.values import BAD_PARAMS, NO_METHOD, REJECTED, REVERTED, Fault, call_data
+from gridpact.devnode.values import (
+    BAD_PARAMS,
+    NO_METHOD,
+    REJECTED,
+    REVERTED,
+    JsonRpcError,
+    call_data,
+)
 from gridpact.protocol.terms import GAS_CAP
 
 _TIP_WEI = 10**9
@@ -27,16 +34,16 @@ _CALL_GAS = 50_000_000  # as in Geth
 
 
 class Node:
-    """The `journal` is told of each block before anyone else is. With `ticks`, the clock runs."""
+    """Each block goes to the `journal` before it is served. With `real_time`, the clock runs."""
 
     def __init__(
         self,
         evm: Evm,
         accounts: Sequence[LocalAccount],
-        ticks: bool = False,
+        real_time: bool = False,
         journal: Journal | None = None,
     ) -> None:
-        self._evm, self._ticks, self._journal = evm, ticks, journal
+        self._evm, self._real_time, self._journal = evm, real_time, journal
         self._filters = Filters(evm, self._find)
         self._snapshots: list[tuple[int, int] | None] = []  # the number of blocks, and the time
         self._next_time: int | None = None
@@ -93,28 +100,28 @@ class Node:
         }
 
     @classmethod
-    def new(cls, accounts: Sequence[LocalAccount], ticks: bool = False) -> Self:
+    def new(cls, accounts: Sequence[LocalAccount], real_time: bool = False) -> Self:
         """A chain on which these accounts are funded and unlocked."""
         evm = Evm(int(time.time()), [account.address for account in accounts])
-        return cls(evm, accounts, ticks)
+        return cls(evm, accounts, real_time)
 
     def request(self, method: str, *params: object) -> Any:
         if method not in self._methods:
-            raise Fault(NO_METHOD, f"the method {method[:60]} does not exist here")
+            raise JsonRpcError(NO_METHOD, f"the method {method[:60]} does not exist here")
         with self._lock:
             try:
                 return replies.encode(self._methods[method](*params))
             except (ValidationError, PyEVMError, BadSignature, RLPException) as error:
-                raise Fault(REJECTED, str(error)[:300]) from None
+                raise JsonRpcError(REJECTED, str(error)[:300]) from None
             except (TypeError, ValueError, LookupError, AttributeError, OverflowError):
-                raise Fault(BAD_PARAMS, f"invalid parameters for {method}") from None
+                raise JsonRpcError(BAD_PARAMS, f"invalid parameters for {method}") from None
 
     def skip_to(self, timestamp: int) -> None:
         self.request("evm_increaseTime", max(timestamp - self._now(), 0))
 
     def _now(self) -> int:
         start, since = self._clock
-        return start + (int(time.monotonic() - since) if self._ticks else 0)
+        return start + (int(time.monotonic() - since) if self._real_time else 0)
 
     def _advance(self, seconds: int) -> int:
         if self._now() + seconds >= 2**40:
@@ -125,7 +132,7 @@ class Node:
 
     def _set_next_time(self, timestamp: object) -> None:
         if not self._evm.head.timestamp <= values.number(timestamp) < 2**40:
-            raise Fault(REJECTED, "the timestamp is before the latest block's, or too late")
+            raise JsonRpcError(REJECTED, "the timestamp is before the latest block's, or too late")
         self._next_time = values.number(timestamp)
 
     def _mine_empty(self, timestamp: object = None) -> int:
@@ -136,7 +143,7 @@ class Node:
 
     def _mine_many(self, count: object = 1, seconds: object = 0) -> None:
         if values.number(count) > _MAX_BLOCKS:
-            raise Fault(REJECTED, f"mine at most {_MAX_BLOCKS} blocks at a time")
+            raise JsonRpcError(REJECTED, f"mine at most {_MAX_BLOCKS} blocks at a time")
         for _ in range(values.number(count)):
             self._advance(values.number(seconds))
 
@@ -144,7 +151,7 @@ class Node:
         mined = self._evm.build(self._next_time or self._now(), transaction)
         if self._journal:
             self._journal.save(mined.header.block_number, mined.header.timestamp, raw)
-        self._evm.adopt(mined)
+        self._evm.append(mined)
         if self._next_time:
             self._clock, self._next_time = (self._next_time, time.monotonic()), None
 
@@ -158,8 +165,8 @@ class Node:
             return False
         self._snapshots[key - 1 :] = [None] * (len(self._snapshots) - key + 1)
         if self._journal:
-            self._journal.keep(snapshot[0])
-        self._evm.keep(snapshot[0])
+            self._journal.truncate(snapshot[0])
+        self._evm.truncate(snapshot[0])
         self._filters.rewind()
         self._clock, self._next_time = (snapshot[1], time.monotonic()), None
         return True
@@ -168,20 +175,20 @@ class Node:
         sent = self._evm.decode(raw)
         expected = self._evm.state(self._evm.head).get_nonce(sent.sender)
         if sent.hash in self._evm.by_hash:
-            raise Fault(REJECTED, "already known")
+            raise JsonRpcError(REJECTED, "already known")
         if sent.nonce != expected:
-            raise Fault(REJECTED, f"nonce too {'low' if sent.nonce < expected else 'high'}")
+            raise JsonRpcError(REJECTED, f"nonce too {'low' if sent.nonce < expected else 'high'}")
         if sent.gas > GAS_CAP:
-            raise Fault(REJECTED, f"the gas limit is above the cap of {GAS_CAP}")
+            raise JsonRpcError(REJECTED, f"the gas limit is above the cap of {GAS_CAP}")
         if sent.chain_id not in (None, CHAIN_ID):
-            raise Fault(REJECTED, f"the transaction is not signed for chain {CHAIN_ID}")
+            raise JsonRpcError(REJECTED, f"the transaction is not signed for chain {CHAIN_ID}")
         self._mine(sent, raw)
         return bytes(sent.hash)
 
     def _sign_and_include(self, call: dict[str, Any]) -> bytes:
         account = self._accounts.get(call["from"].lower())
         if account is None:
-            raise Fault(REJECTED, "unknown account")
+            raise JsonRpcError(REJECTED, "unknown account")
         fields: dict[str, Any] = {
             "chainId": CHAIN_ID,
             "nonce": values.number(
@@ -198,7 +205,7 @@ class Node:
     def _gas_price(self) -> int:
         return int(self._evm.head.base_fee_per_gas * 9 // 8 + _TIP_WEI)
 
-    def _find(self, tag: object) -> Mined | None:
+    def _find(self, tag: object) -> MinedBlock | None:
         blocks = self._evm.blocks
         if isinstance(tag, dict):  # EIP-1898
             tag = tag.get("blockHash") or tag["blockNumber"]
@@ -213,9 +220,9 @@ class Node:
         number = 0 if tag == "earliest" else values.number(tag)
         return blocks[number] if number < len(blocks) else None
 
-    def _mined(self, tag: object) -> Mined:
+    def _mined(self, tag: object) -> MinedBlock:
         if (found := self._find(tag)) is None:
-            raise Fault(REJECTED, "header not found")
+            raise JsonRpcError(REJECTED, "header not found")
         return found
 
     def _state(self, tag: object) -> Any:
@@ -239,7 +246,7 @@ class Node:
         following = later[0].header if later else self._evm.next_header(self._now())
         return replies.fee_history(blocks, following, len(percentiles or ()))
 
-    def _sent(self, digest: str, reply: Callable[[Mined], object]) -> object:
+    def _sent(self, digest: str, reply: Callable[[MinedBlock], object]) -> object:
         found = self._evm.by_hash.get(values.raw(digest))
         return reply(found) if found and found.header.hash != values.raw(digest) else None
 
@@ -254,13 +261,13 @@ class Node:
         )
 
     def _run(
-        self, mined: Mined, sender: bytes, to: bytes, data: bytes, value: int, gas: int
+        self, mined: MinedBlock, sender: bytes, to: bytes, data: bytes, value: int, gas: int
     ) -> tuple[bytes, int]:
         """A call's output, and a gas limit under which it would succeed."""
         computation = self._evm.call(mined.header, sender, to, data, value, gas)
         if computation.is_error and isinstance(computation.error, Revert):
-            raise Fault(REVERTED, "execution reverted", replies.encode(computation.output))
+            raise JsonRpcError(REVERTED, "execution reverted", replies.encode(computation.output))
         if computation.is_error:
-            raise Fault(REJECTED, f"execution failed: {type(computation.error).__name__}")
+            raise JsonRpcError(REJECTED, f"execution failed: {type(computation.error).__name__}")
         used = gas - computation.get_gas_remaining()
         return bytes(computation.output), min(used * 5 // 4 + 24 * len(data), GAS_CAP)

@@ -6,7 +6,7 @@ from typing import Any
 import rlp
 from eth_utils.crypto import keccak
 
-from gridpact.devnode.evm import CHAIN_ID, Mined
+from gridpact.devnode.evm import CHAIN_ID, MinedBlock
 
 
 def hexadecimal(fields: dict[str, Any]) -> dict[str, Any]:
@@ -19,7 +19,7 @@ def encode(value: object) -> Any:
     return hex(value) if isinstance(value, int) and not isinstance(value, bool) else value
 
 
-def block(mined: Mined, full: bool) -> dict[str, Any]:
+def block(mined: MinedBlock, full: bool) -> dict[str, Any]:
     header, sent = mined.header, mined.transaction
     return hexadecimal(
         {
@@ -48,7 +48,7 @@ def block(mined: Mined, full: bool) -> dict[str, Any]:
     )
 
 
-def transaction(mined: Mined) -> dict[str, Any]:
+def transaction(mined: MinedBlock) -> dict[str, Any]:
     sent = mined.transaction
     touched = [
         {"address": encode(address), "storageKeys": [encode(key.to_bytes(32)) for key in keys]}
@@ -78,7 +78,7 @@ def transaction(mined: Mined) -> dict[str, Any]:
     )
 
 
-def receipt(mined: Mined) -> dict[str, Any]:
+def receipt(mined: MinedBlock) -> dict[str, Any]:
     sent = mined.transaction
     return hexadecimal(
         {
@@ -98,7 +98,7 @@ def receipt(mined: Mined) -> dict[str, Any]:
     )
 
 
-def logs(mined: Mined) -> list[dict[str, Any]]:
+def logs(mined: MinedBlock) -> list[dict[str, Any]]:
     return [
         hexadecimal(
             {
@@ -115,7 +115,7 @@ def logs(mined: Mined) -> list[dict[str, Any]]:
     ]
 
 
-def fee_history(blocks: Sequence[Mined], following: Any, percentiles: int) -> dict[str, Any]:
+def fee_history(blocks: Sequence[MinedBlock], following: Any, percentiles: int) -> dict[str, Any]:
     """A block has at most one transaction, so its tip is every percentile."""
     headers = [mined.header for mined in blocks]
     tips = [_gas_price(m) - m.header.base_fee_per_gas if m.transaction else 0 for m in blocks]
@@ -127,16 +127,16 @@ def fee_history(blocks: Sequence[Mined], following: Any, percentiles: int) -> di
     }
 
 
-def _place(mined: Mined) -> dict[str, Any]:
+def _place(mined: MinedBlock) -> dict[str, Any]:
     header = mined.header
     return {"blockNumber": header.block_number, "blockHash": header.hash, "transactionIndex": 0}
 
 
-def _parties(mined: Mined) -> dict[str, Any]:
+def _parties(mined: MinedBlock) -> dict[str, Any]:
     sent = mined.transaction
     return {"from": sent.sender, "to": sent.to or None, "type": sent.type_id or 0}
 
 
-def _gas_price(mined: Mined) -> int:
+def _gas_price(mined: MinedBlock) -> int:
     sent, base = mined.transaction, mined.header.base_fee_per_gas
     return int(min(sent.max_fee_per_gas, base + sent.max_priority_fee_per_gas))

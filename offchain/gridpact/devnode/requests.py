@@ -1,7 +1,7 @@
 """JSON-RPC's envelope: one request in, one reply out, whatever goes wrong."""
 
 from gridpact.devnode.node import Node
-from gridpact.devnode.values import INTERNAL, INVALID, Fault
+from gridpact.devnode.values import INTERNAL, INVALID, JsonRpcError
 
 
 def respond(node: Node, request: object) -> dict[str, object]:
@@ -12,7 +12,7 @@ def respond(node: Node, request: object) -> dict[str, object]:
         return failure(key, INVALID, "a request needs a method, and its params as a list")
     try:
         return {"jsonrpc": "2.0", "id": key, "result": node.request(method, *params)}
-    except Fault as fault:
+    except JsonRpcError as fault:
         return failure(key, fault.code, fault.message, fault.data)
     except Exception as error:  # the node must outlive any request
         return failure(key, INTERNAL, f"the request failed: {type(error).__name__}")

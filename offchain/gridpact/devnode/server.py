@@ -99,7 +99,7 @@ def serve(
         accounts = dev_accounts()
         funded, journal = [account.address for account in accounts], folder and Journal(folder)
         evm = journal.restore(funded, progress) if journal else Evm(int(time.time()), funded)
-        server.node = Node(evm, accounts, ticks=True, journal=journal or None)
+        server.node = Node(evm, accounts, real_time=True, journal=journal or None)
         server.server_activate()
         ready(f"http://{host}:{server.server_port}")
         server.serve_forever()

@@ -6,7 +6,7 @@ NOT_JSON, INVALID, NO_METHOD, BAD_PARAMS, INTERNAL = -32700, -32600, -32601, -32
 REJECTED, REVERTED = -32000, 3
 
 
-class Fault(Exception):
+class JsonRpcError(Exception):
     """What the node answers in place of a result. `data` holds a revert's data."""
 
     def __init__(self, code: int, message: str, data: str | None = None) -> None:

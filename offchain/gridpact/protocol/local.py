@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridpact.derivatives.types import Floats, Ints
+from gridpact.model.types import Floats, Ints
 from gridpact.protocol.consensus import ConsensusModel
 from gridpact.protocol.reference import ReferenceModel
 from gridpact.protocol.window import Window, round_running_total

@@ -39,13 +39,13 @@ def run(
     if off_chain:
         prover, trail = Client(OffChainPact(terms), members).run(progress), None
     else:
-        from gridpact.chain.history import read_history
-        from gridpact.simulation.stage import stage
+        from gridpact.chain.scan import scan_transactions
+        from gridpact.simulation.testnet import deploy_test_pact
 
         progress("deploying", 0, None)
-        venue = stage(scenario, rpc)
-        prover = Client(venue, members).run(progress)
-        trail = read_history(venue.follower, progress)
+        backend = deploy_test_pact(scenario, rpc)
+        prover = Client(backend, members).run(progress)
+        trail = scan_transactions(backend.follower, progress)
     schedules_wh = np.array([member.schedule(prover.ledger) for member in members])
     return Run(scenario, Audit(prover.ledger, prover.cheats, trail), schedules_wh / WH_PER_MWH)
 

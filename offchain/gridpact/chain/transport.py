@@ -21,7 +21,7 @@ from web3.types import RPCEndpoint, RPCResponse
 
 from gridpact.errors import ChainError, InputError
 
-PATIENCE_SECONDS = 120.0
+RETRY_TIMEOUT_SECONDS = 120.0
 _ERROR_SECONDS = 10.0  # for a node that does answer, but with an error
 _FIRST_CONTACT_SECONDS = 3.0
 _TIMEOUTS = (5, 20)  # to connect, and to reply
@@ -49,11 +49,11 @@ class ExecutionReverted(RpcError):
 
 
 class _NoReplyError(Exception):
-    """`foreign` if something answered that is no Ethereum node."""
+    """`not_a_node` if something answered that is no Ethereum node."""
 
-    def __init__(self, cause: str, foreign: bool = False) -> None:
+    def __init__(self, cause: str, not_a_node: bool = False) -> None:
         super().__init__(cause)
-        self.foreign = foreign
+        self.not_a_node = not_a_node
 
 
 class _Http(HTTPProvider):
@@ -80,8 +80,8 @@ def http_provider(url: str) -> HTTPProvider:
     return provider
 
 
-class Relay(BaseProvider):
-    """Asks again after any failure that is not definite, for up to `patience` seconds.
+class RetryingProvider(BaseProvider):
+    """Asks again after any failure that is not definite, for up to `retry_timeout` seconds.
 
     A node that never answered is given up at once. Requests pass through the middleware that the
     owner of `source` added, but not web3's defaults, and `source` is never changed.
@@ -105,7 +105,7 @@ class Relay(BaseProvider):
         self.name = f"{url.scheme}://{host}" if host else "the local chain"
         self.is_loopback = _is_loopback(url.hostname or "localhost")
         self._secrets = [s for s in (url.password, url.query, *url.path.split("/")) if s and s[7:]]
-        self.patience, self._reached = PATIENCE_SECONDS, False
+        self.retry_timeout, self._reached = RETRY_TIMEOUT_SECONDS, False
 
     def is_connected(self, show_traceback: bool = False) -> bool:
         return self._reached
@@ -115,19 +115,19 @@ class Relay(BaseProvider):
         while True:
             try:
                 return {"jsonrpc": "2.0", "id": 0, "result": self._result(method, params)}
-            except _NoReplyError as silence:
-                allowed = self.patience if self._reached else _FIRST_CONTACT_SECONDS
+            except _NoReplyError as no_reply:
+                allowed = self.retry_timeout if self._reached else _FIRST_CONTACT_SECONDS
                 what = "stopped answering" if self._reached else "cannot be reached"
-                if silence.foreign and not self._reached:
+                if no_reply.not_a_node and not self._reached:
                     allowed, what = 0, "does not answer as an Ethereum node"
                 failure = ChainError(
-                    f"{self.name} {what} ({silence}). Check the URL, and that the node runs."
+                    f"{self.name} {what} ({no_reply}). Check the URL, and that the node runs."
                 )
             except RpcError as error:
                 definite = isinstance(error, ExecutionReverted) or error.code in _UNSUPPORTED
                 if definite or method.startswith("eth_send"):  # the sender knows what these mean
                     raise
-                allowed, failure = min(self.patience, _ERROR_SECONDS), error
+                allowed, failure = min(self.retry_timeout, _ERROR_SECONDS), error
             if time.monotonic() - started + pause > allowed:
                 raise failure
             time.sleep(pause)
@@ -136,7 +136,7 @@ class Relay(BaseProvider):
     def _result(self, method: RPCEndpoint, params: Any) -> Any:
         reply = self._reply(method, params)
         if not isinstance(reply, Mapping) or not (reply.get("error") or "result" in reply):
-            raise _NoReplyError("no JSON-RPC reply", foreign=True)
+            raise _NoReplyError("no JSON-RPC reply", not_a_node=True)
         self._reached = True
         if failure := reply.get("error"):
             raise self._error(failure if isinstance(failure, Mapping) else {"message": failure})
@@ -156,7 +156,7 @@ class Relay(BaseProvider):
                 with suppress(ValueError, AttributeError):  # some nodes give errors a status too
                     if (reply := from_json(response.content)).get("error"):
                         return reply
-                raise _NoReplyError(f"HTTP status {status}", foreign=True) from None
+                raise _NoReplyError(f"HTTP status {status}", not_a_node=True) from None
             raise _NoReplyError(f"HTTP status {status}") from None
         except OSError as error:
             raise _NoReplyError(_cause(error)) from None
@@ -164,7 +164,7 @@ class Relay(BaseProvider):
             return {"error": {"message": "reverted", "data": error.data}}
         except Exception as error:  # eth-tester raises its errors, with a revert's data in the text
             if type(error).__module__ in ("builtins", "json.decoder"):
-                raise _NoReplyError("no JSON-RPC reply", foreign=True) from None
+                raise _NoReplyError("no JSON-RPC reply", not_a_node=True) from None
             text, data = str(error).removeprefix("execution reverted: "), None
             with suppress(ValueError, SyntaxError, AttributeError):
                 data = f"0x{ast.literal_eval(text).hex()}"

@@ -19,18 +19,18 @@ MAX_SCANNED_BLOCKS = 1_000_000
 _LATE_BLOCKS = 32  # calls that lost the last race arrive just after the end
 
 
-def read_history(follower: Follower, progress: Progress = no_progress) -> Trail:
+def scan_transactions(follower: Follower, progress: Progress = no_progress) -> Trail:
     """The trail, with the time and call of each transaction and those that were refused."""
     contract, terms = follower.contract, follower.ledger.terms
     receipts = Receipts(contract.connection)
     trail = read_trail(follower, progress, receipts)
     accepted = {sent.hash: sent for sent in accepted_calls(follower.ledger, trail)}
     members = {member.address: number for number, member in enumerate(terms.members)}
-    eventful = {sent.block for sent in accepted.values()}
+    with_events = {sent.block for sent in accepted.values()}
     first, last = follower.state.first_block, (follower.block or follower.head).number
     if follower.ledger.ended:
-        last = min(last, max(eventful) + _LATE_BLOCKS)
-    last = max(last, *eventful)
+        last = min(last, max(with_events) + _LATE_BLOCKS)
+    last = max(last, *with_events)
     end_of_life = terms.rules.closing_time + terms.rules.challenge_seconds
     found: dict[str, Transaction] = {}
     gap = None
@@ -63,7 +63,7 @@ def read_history(follower: Follower, progress: Progress = no_progress) -> Trail:
             progress("scanning blocks", (number := number + 1) - first, last - first + 1)
             if number - first == MAX_SCANNED_BLOCKS:
                 raise ChainError(f"the scan stops after {MAX_SCANNED_BLOCKS:,} blocks.")
-        for late in sorted(block for block in eventful if block > number):
+        for late in sorted(block for block in with_events if block > number):
             scan(late)
     except ChainError as error:
         gap = f"refused calls from block {number:,} on may be missing: {error}"
@@ -89,8 +89,8 @@ def _reason(contract: Contract, sent: Any, gas: int | None, blocks: tuple[int, .
     """A mined revert keeps no reason, so make the call again on the states around it."""
     for block in blocks:
         try:
-            with contract.connection.hurried(0.3):
-                revert = contract.rehearse(sent["from"], sent["input"], sent["value"], block)
+            with contract.connection.timeout(0.3):
+                revert = contract.simulate(sent["from"], sent["input"], sent["value"], block)
         except ChainError:
             continue
         if revert:

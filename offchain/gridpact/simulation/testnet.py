@@ -1,30 +1,30 @@
 """A pact among test accounts, on a chain in this process or on a local node."""
 
+from gridpact.chain.backend import ChainBackend
 from gridpact.chain.connection import Connection, Rpc
 from gridpact.chain.deployer import deploy
 from gridpact.chain.follower import Follower
 from gridpact.chain.keys import address_of, dev_signers, require_test_chain
-from gridpact.chain.provider import still_chain
+from gridpact.chain.provider import manual_clock_chain
 from gridpact.chain.sender import Call, transact
-from gridpact.chain.venue import ChainVenue
 from gridpact.scenario.load import Scenario
 
-_GAS_MONEY_WEI = 5 * 10**18
+_GAS_FUNDS_WEI = 5 * 10**18
 
 
-def stage(scenario: Scenario, rpc: Rpc | None = None) -> ChainVenue:
+def deploy_test_pact(scenario: Scenario, rpc: Rpc | None = None) -> ChainBackend:
     """Deploy the pact, and fund its members. Account 0 pays."""
     numbers, skip_to = [0, *scenario.dev_accounts], None
     if rpc is None:
-        rpc, skip_to = still_chain(max(numbers) + 1)
+        rpc, skip_to = manual_clock_chain(max(numbers) + 1)
     connection = Connection(rpc)
     require_test_chain(connection, "run --rpc", "Use deploy and aggregator instead.")
     deployer, *signers = dev_signers(connection, numbers)
     addresses = [address_of(signer) for signer in signers]
     terms = scenario.terms(addresses, connection.now())
-    needed = terms.rules.stake_wei + _GAS_MONEY_WEI
+    needed = terms.rules.stake_wei + _GAS_FUNDS_WEI
     for address in addresses:  # anvil funds only ten
         if connection.balance(address) < needed:
             transact(connection, deployer, Call(address, b"", 21_000, needed))
     contract, _ = deploy(connection, deployer, terms)
-    return ChainVenue(Follower(connection, contract.address), dict(enumerate(signers)), skip_to)
+    return ChainBackend(Follower(connection, contract.address), dict(enumerate(signers)), skip_to)

@@ -8,7 +8,7 @@ from typing import Any
 from gridpact.chain.follower import Follower
 from gridpact.chain.gas import action_gas
 from gridpact.chain.keys import Signer, address_of
-from gridpact.chain.sender import Call, Sending
+from gridpact.chain.sender import Call, PendingTransaction
 from gridpact.errors import ChainError
 from gridpact.model.types import Progress, no_progress
 from gridpact.protocol.actions import Action, Challenge, Step, Submit
@@ -16,7 +16,7 @@ from gridpact.protocol.fixed import pack
 from gridpact.protocol.ledger import Cause, Ledger
 
 # Someone else acted first, or the chain moved on. The client looks again and decides anew.
-_OVERTAKEN = {
+_LOST_RACE = {
     *("WrongPhase", "WrongRound", "WrongBasis", "NotActive", "TooEarly", "TooLate"),
     *("AlreadyJoined", "AlreadySubmitted", "AlreadyWithdrawn", "NoSuchRecord", "NoBreach"),
 }
@@ -28,14 +28,14 @@ _REQUEST_SECONDS = 0.7
 class _Attempt:
     """`tries` counts those that were mined before it, to no effect, under the same `deadline`."""
 
-    sending: Sending
+    pending: PendingTransaction
     deadline: int
     tries: int = 0
     mined_by: int | None = None
     next_try: float = 0.0
 
 
-class ChainVenue:
+class ChainBackend:
     """It judges a request by the pact's state alone, so it needs no logs and no receipts."""
 
     def __init__(
@@ -54,7 +54,7 @@ class ChainVenue:
 
     def refresh(self, progress: Progress = no_progress) -> tuple[Ledger, int]:
         """The clock is the time of the ledger's block, plus how long no newer block has come."""
-        with self._connection.hurried(_REQUEST_SECONDS):
+        with self._connection.timeout(_REQUEST_SECONDS):
             ledger = self.follower.sync(progress)
         if self.follower.head != self._seen[0]:
             self._seen = (self.follower.head, time.monotonic())
@@ -69,7 +69,7 @@ class ChainVenue:
     def perform(self, member: int, action: Action) -> bool:
         if not self.follower.confirmed:
             return False
-        with self._connection.hurried(_REQUEST_SECONDS):
+        with self._connection.timeout(_REQUEST_SECONDS):
             sent = self._advance(member, action, self.call(member, action))
         if sent:
             self._busy_at = time.monotonic()
@@ -84,26 +84,26 @@ class ChainVenue:
     def _advance(self, member: int, action: Action, call: Call) -> bool:
         head, deadline = self.follower.head, self.follower.ledger.deadline
         last, tries = self._attempts.get(member), 0
-        if last and not last.sending.landed():
-            if last.sending.call != call:
-                last.sending.replace(call, head)
+        if last and not last.pending.nonce_used():
+            if last.pending.call != call:
+                last.pending.replace(call, head)
                 last.deadline, last.tries = deadline, 0
             last.mined_by = None
-            return last.sending.push(head)
-        if last and (last.sending.call, last.deadline) == (call, deadline):
-            if not self._came_to_nothing(last):
+            return last.pending.broadcast_if_due(head)
+        if last and (last.pending.call, last.deadline) == (call, deadline):
+            if not self._had_no_effect(last):
                 return False
             tries = last.tries + 1
         # Every member tries a challenge or calls time at once, and only one need pay.
         shared = isinstance(action, Challenge) or action is Step.ENFORCE_DEADLINE
-        if (shared or tries) and self._is_refused(None if shared else member, call):
+        if (shared or tries) and self._would_revert(None if shared else member, call):
             return False
-        sending = Sending(self._connection, self._signers[member], call, head)
+        pending = PendingTransaction(self._connection, self._signers[member], call, head)
         pause = min(0.05 * (2 ** min(tries, 10) - 1), self._longest_pause())
-        self._attempts[member] = _Attempt(sending, deadline, tries, None, time.monotonic() + pause)
-        return sending.push(head)
+        self._attempts[member] = _Attempt(pending, deadline, tries, None, time.monotonic() + pause)
+        return pending.broadcast_if_due(head)
 
-    def _came_to_nothing(self, last: _Attempt) -> bool:
+    def _had_no_effect(self, last: _Attempt) -> bool:
         """Whether the ledger, which lacks its effect, is late enough to show it."""
         latest, seen = self._connection.w3.eth.block_number, self.follower.block
         # A reorganisation can leave the chain shorter.
@@ -112,11 +112,11 @@ class ChainVenue:
             seen is not None and seen.number >= last.mined_by and time.monotonic() > last.next_try
         )
 
-    def _is_refused(self, member: int | None, call: Call) -> bool:
+    def _would_revert(self, member: int | None, call: Call) -> bool:
         """Raises a refusal that no later state can lift."""
         sender = None if member is None else address_of(self._signers[member])
         try:
-            revert = self.follower.contract.rehearse(sender, call.data, call.value)
+            revert = self.follower.contract.simulate(sender, call.data, call.value)
         except ChainError:
             return False
         if revert and revert.name == "TooEarly":  # an idle chain's last block is too old to tell
@@ -124,9 +124,9 @@ class ChainVenue:
             return bool(deadline >= self.follower.head.timestamp + self._idle_seconds())
         if revert and revert.name == "NotAMember":  # the node has yet to see it join
             return True
-        if revert and revert.name not in (*_OVERTAKEN, "unnamed"):
+        if revert and revert.name not in (*_LOST_RACE, "unnamed"):
             raise revert
-        return bool(revert and revert.name in _OVERTAKEN)
+        return bool(revert and revert.name in _LOST_RACE)
 
     def _arguments(self, member: int, action: Action) -> tuple[Any, ...]:
         ledger = self.follower.ledger
