@@ -1,5 +1,14 @@
 """The errors that reach users. Each message names the place and the remedy."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Literal
+
+Spelling = Literal["flag", "key", "argument"]
+
+_caller: ContextVar[tuple[Spelling, str]] = ContextVar("caller", default=("argument", ""))
+
 
 class GridpactError(Exception):
     """Base of every error that the command line shows without a traceback."""
@@ -25,3 +34,34 @@ class ChainError(GridpactError):
 
 class NoFundsError(InputError):
     """An account cannot pay for a transaction. Unlike other bad input, that can pass."""
+
+
+@contextmanager
+def options_as(spelling: Spelling, place: str = "") -> Iterator[None]:
+    """Say how the caller gives options: as flags, as a file's keys, or as Python arguments.
+
+    `place` is where they go, such as "under [market]".
+    """
+    token = _caller.set((spelling, place))
+    try:
+        yield
+    finally:
+        _caller.reset(token)
+
+
+def option(name: str, *values: object, flag: str | None = None) -> str:
+    """An option as the caller would write it, for a message. `values` are alternatives to give it.
+
+    `flag` is the command line's name for it, where that is not `name` with hyphens.
+    """
+    spelling, place = _caller.get()
+    if spelling == "flag":
+        name, equals = f"--{flag or name.replace('_', '-')}", " "
+        shown = [str(value) for value in values if value is not True]
+    elif spelling == "key":
+        equals = " = "
+        shown = [f'"{v}"' if isinstance(v, str) else str(v).lower() for v in values]
+    else:
+        equals, shown = "=", [f'"{v}"' if isinstance(v, str) else str(v) for v in values]
+    given = f"{name}{equals}{' or '.join(shown)}" if shown else name
+    return f"{given} {place}".rstrip()

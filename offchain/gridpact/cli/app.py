@@ -23,7 +23,7 @@ from gridpact.cli import (
     study,
 )
 from gridpact.cli.console import log_warnings, note, say
-from gridpact.errors import GridpactError
+from gridpact.errors import GridpactError, options_as
 
 app = typer.Typer(
     help="EV aggregators plan their day-ahead bids together through a smart contract.",
@@ -79,7 +79,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with log_warnings():
+        with log_warnings(), options_as("flag"):
             app(prog_name="gridpact")
     except GridpactError as error:
         note(f"error: {error}", style="red")

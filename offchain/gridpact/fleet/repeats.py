@@ -1,5 +1,6 @@
 """Records that must not count: repeats from joined exports, and credits with what they cancel."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,6 +13,8 @@ from gridpact.model.types import Floats, Ints
 
 RARE_KEYS = "credit"  # OCPI leaves these keys out of every other record
 
+_CONNECTOR = re.compile("conn?ect|socket", re.IGNORECASE)
+
 
 @dataclass(frozen=True, eq=False)
 class Marks:
@@ -21,6 +24,10 @@ class Marks:
     chargers: list[Column]
     credit: Column | None
     credited_id: Column | None
+
+    @property
+    def connector(self) -> Column | None:
+        return next((c for c in self.chargers if _CONNECTOR.search(c.title)), None)
 
     @property
     def columns(self) -> list[Column]:

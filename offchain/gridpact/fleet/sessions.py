@@ -42,6 +42,8 @@ class Sessions:
 
     source: str
     row_numbers: Ints
+    ids: Sequence[str] | None  # the log's own, if it has any
+    connectors: Sequence[str] | None  # the number of the socket on its charger, likewise
     arrival: Stamps
     departure: Stamps
     stay_s: Floats | None  # in a log that gives only one end
@@ -127,6 +129,8 @@ def read_sessions(path: Path, options: LogOptions, progress: Progress) -> Sessio
     return Sessions(
         table.source,
         np.asarray(table.row_numbers, dtype=np.int64),
+        log.cells(layout.marks.id) if layout.marks.id else None,
+        log.cells(layout.marks.connector) if layout.marks.connector else None,
         arrival,
         departure,
         stay,

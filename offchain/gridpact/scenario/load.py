@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from gridpact.errors import InputError
+from gridpact.errors import InputError, options_as
 from gridpact.files.config import read_config
 from gridpact.fleet.options import LogOptions
 from gridpact.fleet.sample import sample_fleet
@@ -135,7 +135,7 @@ def load_scenario(
     path = path or EXAMPLE
     settings = read_settings(path)
     protocol = protocol or settings.protocol
-    with located(f"{path}, market"):
+    with located(f"{path}, market"), options_as("key", "under [market]"):
         market = load_market(**settings.market.model_dump(), progress=progress)
     with located(str(path)):
         check_size(protocol, len(settings.member), len(market.impact.horizon), version)
@@ -178,7 +178,7 @@ def read_parties(
     """The members, with the notes and warnings from reading their fleets."""
     parties, notes, warnings = [], [], []
     for number, member in enumerate(settings.member, start=1):
-        with located(f"{path}, member {member.name!r}"):
+        with located(f"{path}, member {member.name!r}"), options_as("key", "in log_options"):
             fleet, read, doubts = _fleet(path, member, number, horizon, progress)
             notes += [f"member {member.name!r}: {line}" for line in read]
             warnings += [f"member {member.name!r}: {line}" for line in doubts]
