@@ -35,8 +35,8 @@ _NAMES_OF_UTC = {"etcutc", "etcgmt", "zulu", "tu", "coordinateduniversaltime", "
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([+-]?) ?(\d\d?)(?::?(\d\d)(?::00)?)?")
 _WINDOWS_NAME = re.compile(r"\((?:utc|gmt)[^)]*\) *(.+)")  # as in "(UTC+01:00) Madrid, Paris"
 PLACE = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)/[\w/-]+", re.I)
-_UTC_IN_TITLE = re.compile(r"(?:utc|gmt)(?: ?[+-] ?\d\d?(?::?\d\d)?)?")
-_NAME_IN_TITLE = re.compile(r"(?<![a-z])(?:[cew]es?t|mes?z|[ep][sd]t|bst)(?![a-z])")
+_UTC_IN_HEADER = re.compile(r"(?:utc|gmt)(?: ?[+-] ?\d\d?(?::?\d\d)?)?")
+_NAME_IN_HEADER = re.compile(r"(?<![a-z])(?:[cew]es?t|mes?z|[ep][sd]t|bst)(?![a-z])")
 _REMARK = re.compile(  # as in "(Lisbon time)", "(hora canaria)" or "Start Zulu"
     r"(?:[(\[](?:(?:hora|heure|ora) (?:d[ei] )?)?| (?=zulu))([a-z ]+?)(?: time)?(?:[)\]]|$)"
 )
@@ -90,10 +90,10 @@ def read_zone(cell: str) -> tzinfo | None:
     return None
 
 
-def zone_in_title(title: str) -> tzinfo | None:
-    """The zone of a title such as `UTCStart`, `End (GMT+2)` or `Start (Europe/Lisbon)`."""
-    text = _ENDS_IN_UT.sub(" ", title.lower())
-    match = PLACE.search(text) or _UTC_IN_TITLE.search(text) or _NAME_IN_TITLE.search(text)
+def zone_in_header(header: str) -> tzinfo | None:
+    """The zone of a header such as `UTCStart`, `End (GMT+2)` or `Start (Europe/Lisbon)`."""
+    text = _ENDS_IN_UT.sub(" ", header.lower())
+    match = PLACE.search(text) or _UTC_IN_HEADER.search(text) or _NAME_IN_HEADER.search(text)
     if match:
         return read_zone(match[0])
     remark = _REMARK.search(text)

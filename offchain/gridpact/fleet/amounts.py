@@ -9,7 +9,8 @@ from itertools import combinations, product
 import numpy as np
 
 from gridpact.files.cells import fold, quote
-from gridpact.fleet.columns import Column, Numbers, alike, ask, ask_which, foremost, mostly, named
+from gridpact.files.headers import Column, prefer
+from gridpact.fleet.columns import Numbers, agree, ask_for, ask_which, mostly, named
 from gridpact.fleet.options import LogOptions
 from gridpact.model.types import Floats
 
@@ -49,11 +50,11 @@ class Amount:
 
     @property
     def is_plain(self) -> bool:
-        """Whether the title says what the column is, and nothing that could make it another."""
-        says = self.column.says
+        """Whether the header says what the column is, and nothing that could make it another."""
+        words = self.column.words
         if self.base == "W":
-            return says.only(_PLAIN_POWER)
-        return says.only(_PLAIN_ENERGY + " amount" * says.has("wh"))
+            return words.only(_PLAIN_POWER)
+        return words.only(_PLAIN_ENERGY + " amount" * words.has("wh"))
 
     @cached_property
     def first(self) -> Floats:
@@ -70,8 +71,8 @@ class Amount:
         add = np.sum if signs.min() < 0 or len(signs) == 1 else np.nansum
         with np.errstate(over="ignore", invalid="ignore"):
             for row, (_, column) in enumerate(self.terms):
-                titles = (column.title, *(other.title for _, other in self.terms))
-                unit = self.unit or self._unit(titles, add(values, axis=0)[bare[row]])
+                headers = (column.header, *(other.header for _, other in self.terms))
+                unit = self.unit or self._unit(headers, add(values, axis=0)[bare[row]])
                 if bare[row].all() or np.isfinite(values[row, bare[row]]).any():
                     seen.add(unit)
                 seen |= {u for u in _KILO if u.endswith(self.base) and _KILO[u] in own[row]}
@@ -79,16 +80,16 @@ class Amount:
             total: Floats = add(values * own, axis=0)
         return total.round(9) if len(signs) > 1 else total, " and ".join(sorted(seen))
 
-    def _unit(self, titles: Sequence[str], values: Floats) -> str:
-        """The unit that a title names, or else the one that gives plausible sessions."""
+    def _unit(self, headers: Sequence[str], values: Floats) -> str:
+        """The unit that a header names, or else the one that gives plausible sessions."""
         base = self.base
-        for title in titles:
-            title = _LOOSE_PREFIX.sub(r"\1", re.sub("(?i)peak", " ", title))
-            if f"k{base}".lower() in title.lower():
+        for header in headers:
+            header = _LOOSE_PREFIX.sub(r"\1", re.sub("(?i)peak", " ", header))
+            if f"k{base}".lower() in header.lower():
                 return f"k{base}"
-            if re.search(f"(?i:(?<![a-z])M{base}(?![a-z]))|[a-z]M{base}", title):
+            if re.search(f"(?i:(?<![a-z])M{base}(?![a-z]))|[a-z]M{base}", header):
                 return f"M{base}"
-            if base.lower() in map(str.lower, _WORDS.findall(title)):
+            if base.lower() in map(str.lower, _WORDS.findall(header)):
                 return base
         positive = values[values > 0]
         # OCPP's readings are whole watt-hours.
@@ -110,7 +111,7 @@ def _split(cells: list[str], numbers: Numbers, base: str) -> tuple[Floats, Float
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class Sample:
     """What is known of the first rows, to judge a column by."""
 
     order: Floats  # a time of each session
@@ -139,98 +140,98 @@ class Evidence:
 def powers(columns: Sequence[Column], options: LogOptions) -> list[Amount]:
     """The columns that may hold the charger's power."""
     if (given := options.power_column) is not None:
-        if fold(given) == NO_COLUMN and all(column.title != given for column in columns):
+        if fold(given) == NO_COLUMN and all(column.header != given for column in columns):
             return []
         return [Amount(tuple(named("power", given, columns)), "W")]
     return _numeric([Amount(((1, c),), "W") for c in columns if _names_power(c)])
 
 
 def _names_power(column: Column) -> bool:
-    says = column.says
-    if says.has("charger") and not says.has("site") and column.holds(_WITH_UNIT["W"].fullmatch):
+    words = column.words
+    if words.has("charger") and not words.has("site") and column.holds(_WITH_UNIT["W"].fullmatch):
         return True
     return (
-        says.has("power w")
-        and not says.has(f"wh energy site money other forecast min meter per id start {_AFTER}")
-        and (says.has("max") or not says.has("part delivered"))
-        and (says.has("charger") or not says.has("capacity"))
+        words.has("power w")
+        and not words.has(f"wh energy site money other forecast min meter per id start {_AFTER}")
+        and (words.has("max") or not words.has("part delivered"))
+        and (words.has("charger") or not words.has("capacity"))
     )
 
 
-def choose_power(
-    found: list[Amount], energy: Amount, evidence: Evidence, given: bool
-) -> Amount | None:
+def choose_power(found: list[Amount], energy: Amount, sample: Sample, given: bool) -> Amount | None:
     if given or not (found := [power for power in found if power.column is not energy.column]):
         return found[0] if found else None
-    mean = energy.first / np.maximum(evidence.stay_h, 0.01)
+    mean = energy.first / np.maximum(sample.stay_h, 0.01)
     # An average is no limit, and a vehicle can take more than most chargers give.
-    found = foremost(
-        found, lambda power: power.column.says.has("average") or alike(power.first, mean, 0.05)
+    found = prefer(
+        found, lambda power: power.column.words.has("average") or agree(power.first, mean, 0.05)
     )
-    found = foremost(found, lambda power: not evidence.fits(energy.first, power.first))
-    found = foremost(found, lambda power: not power.is_plain)
-    usable = foremost(found, lambda power: _is_oversized(power, energy, evidence))
-    best, *rest = foremost(usable, lambda power: not power.column.says.has("max"))
-    rest += [p for p in found if p not in usable and not best.column.says.has("max charger")]
-    if not all(alike(best.first, other.first, 0.1) for other in rest):
+    found = prefer(found, lambda power: not sample.fits(energy.first, power.first))
+    found = prefer(found, lambda power: not power.is_plain)
+    usable = prefer(found, lambda power: _is_oversized(power, energy, sample))
+    best, *rest = prefer(usable, lambda power: not power.column.words.has("max"))
+    rest += [p for p in found if p not in usable and not best.column.words.has("max charger")]
+    if not all(agree(best.first, other.first, 0.1) for other in rest):
         raise ask_which("power", [best, *rest])
-    if not best.is_plain and _is_oversized(best, energy, evidence):
+    if not best.is_plain and _is_oversized(best, energy, sample):
         problem = f"{quote(str(best))} is far above the power that any session needs"
-        raise ask("power", f"{problem}, so it may not be the charger's", "TITLE or none")
+        raise ask_for("power", f"{problem}, so it may not be the charger's", "TITLE or none")
     return best
 
 
-def _is_oversized(power: Amount, energy: Amount, evidence: Evidence) -> bool:
-    needed = (energy.first / np.maximum(evidence.stay_h, 0.1))[energy.first > 0]
+def _is_oversized(power: Amount, energy: Amount, sample: Sample) -> bool:
+    needed = (energy.first / np.maximum(sample.stay_h, 0.1))[energy.first > 0]
     stated = power.first[power.first > 0]
     most = np.nan_to_num(needed, nan=np.inf).max(initial=0)
     return bool(stated.size and stated.min() > max(_LARGEST_AC_KW, 5 * most))
 
 
 def choose_energy(
-    columns: Sequence[Column], options: LogOptions, evidence: Evidence, kw: Floats | None
+    columns: Sequence[Column], options: LogOptions, sample: Sample, kw: Floats | None
 ) -> Amount:
     """`kw` is the most that any column says that the charger gives."""
     unit = options.energy_unit
     if options.energy_column is not None:
         return Amount(tuple(named("energy", options.energy_column, columns)), unit=unit)
-    titled = _numeric([Amount(((1, c),), unit=unit) for c in columns if _names_energy(c)])[:12]
-    lone = [amount for amount in titled if not amount.column.says.has(f"{_BEFORE} {_AFTER}")]
+    labelled = _numeric([Amount(((1, c),), unit=unit) for c in columns if _names_energy(c)])[:12]
+    lone = [amount for amount in labelled if not amount.column.words.has(f"{_BEFORE} {_AFTER}")]
     readings = _differences(columns, unit)
-    faults = {amount: _fault(amount, [*lone, *readings], evidence, kw) for amount in lone}
-    sound = [amount for amount in lone if not faults[amount]]
-    totals = [a for a in sound if _adds_up(a, sound) or any(_same(a, r) for r in readings)]
-    plain = [amount for amount in sound if amount.is_plain]
+    faults = {amount: _objection(amount, [*lone, *readings], sample, kw) for amount in lone}
+    plausible = [amount for amount in lone if not faults[amount]]
+    totals = [a for a in plausible if _adds_up(a, plausible) or any(_same(a, r) for r in readings)]
+    plain = [amount for amount in plausible if amount.is_plain]
     plain = [amount for amount in plain if amount in totals] or plain
-    plain = foremost(plain, _is_constant)
-    plain = foremost(plain, lambda amount: not evidence.fits(amount.first, kw))
-    # A title with a unit beats one that may be a cost, but nothing overrules a total.
+    plain = prefer(plain, _is_constant)
+    plain = prefer(plain, lambda amount: not sample.fits(amount.first, kw))
+    # A header with a unit beats one that may be a cost, but nothing overrules a total.
     for meaning in ("wh total", "wh total energy"):
-        plain = foremost(plain, partial(_lacks, meaning))
+        plain = prefer(plain, partial(_lacks, meaning))
     if not any(amount in totals for amount in plain):
-        titled_totals = [a for a in sound if a.column.says.has("total") and a not in plain]
-        plain += [a for a in totals + titled_totals if plain and not a.column.says.has("part")]
-    found = plain or totals or readings or sound
+        named_totals = [a for a in plausible if a.column.words.has("total") and a not in plain]
+        plain += [a for a in totals + named_totals if plain and not a.column.words.has("part")]
+    found = plain or totals or readings or plausible
     if not found:
         said = [f"{quote(str(amount))} {fault}" for amount, fault in faults.items()]
-        said += [f"{quote(str(a))} is a lone meter reading" for a in titled if a not in lone]
-        raise ask("energy", (said and f"no column holds each session's energy: {said[0]}") or "")
-    parts = [a for a in found if a.column.says.has("part") and a not in totals]
+        said += [f"{quote(str(a))} is a lone meter reading" for a in labelled if a not in lone]
+        raise ask_for(
+            "energy", (said and f"no column holds each session's energy: {said[0]}") or ""
+        )
+    parts = [a for a in found if a.column.words.has("part") and a not in totals]
     if not all(_same(found[0], other) for other in found[1:]):
         error = ask_which("energy", found)
         error.remedy += " Join parts that add up with +." * bool(parts)
         raise error
     if parts == found:
-        raise ask("energy", f"{quote(str(found[0]))} may be only a part of the energy")
+        raise ask_for("energy", f"{quote(str(found[0]))} may be only a part of the energy")
     return found[0]
 
 
 def _same(first: Amount, second: Amount) -> bool:
-    return alike(first.first, second.first, _SAME_KWH)
+    return agree(first.first, second.first, _SAME_KWH)
 
 
 def _lacks(meanings: str, amount: Amount) -> bool:
-    return not amount.column.says.has(meanings)
+    return not amount.column.words.has(meanings)
 
 
 def _numeric(amounts: list[Amount]) -> list[Amount]:
@@ -240,19 +241,19 @@ def _numeric(amounts: list[Amount]) -> list[Amount]:
 
 
 def _names_energy(column: Column) -> bool:
-    says = column.says
-    if says.has("other rate capacity forecast id average min duration") or (
-        says.has("max") and not says.has("part")
+    words = column.words
+    if words.has("other rate capacity forecast id average min duration") or (
+        words.has("max") and not words.has("part")
     ):
         return False
     if column.holds(_WITH_UNIT["Wh"].fullmatch):
         return True
     # "Energy/kWh" gives a unit, and "CO2/kWh" a ratio.
-    ratio = says.has("per") and not (
-        says.has("energy delivered meter session") and says.only(f"{_PLAIN_ENERGY} meter")
+    ratio = words.has("per") and not (
+        words.has("energy delivered meter session") and words.only(f"{_PLAIN_ENERGY} meter")
     )
-    vague = says.has("delivered meter") and not says.has("w time charger")
-    return (says.has("wh energy") or vague) and not says.has("money") and not ratio
+    vague = words.has("delivered meter") and not words.has("w time charger")
+    return (words.has("wh energy") or vague) and not words.has("money") and not ratio
 
 
 def _is_constant(amount: Amount) -> bool:
@@ -263,39 +264,39 @@ def _is_constant(amount: Amount) -> bool:
 
 def _differences(columns: Sequence[Column], unit: str | None) -> list[Amount]:
     """Each pair of readings of which the later is the higher."""
-    meters = [c for c in columns if c.says.has("meter wh energy value")]
-    meters = [c for c in meters if not c.says.has("other money forecast id time date")]
-    meters = [c for c in meters if c.says.has("meter wh energy") or c.says.only("start end")]
-    unsided = [c for c in meters if c.says.has("meter") and not c.says.has(f"{_BEFORE} {_AFTER}")]
+    meters = [c for c in columns if c.words.has("meter wh energy value")]
+    meters = [c for c in meters if not c.words.has("other money forecast id time date")]
+    meters = [c for c in meters if c.words.has("meter wh energy") or c.words.only("start end")]
+    undated = [c for c in meters if c.words.has("meter") and not c.words.has(f"{_BEFORE} {_AFTER}")]
     before, after = (
-        [c for c in meters if c.says.has(end) or (c in unsided and c.says.has(word))][:4]
+        [c for c in meters if c.words.has(end) or (c in undated and c.words.has(word))][:4]
         for end, word in ((_BEFORE, "from"), (_AFTER, "to"))
     )
-    before, after = (before or unsided, after or unsided) if before or after else ([], [])
+    before, after = (before or undated, after or undated) if before or after else ([], [])
     pairs = [Amount(((1, a), (-1, b)), unit=unit) for b, a in product(before, after) if a is not b]
     return [
         pair for pair in pairs if (pair.first > 0).any() and mostly(pair.first >= 0, pair.first)
     ]
 
 
-def _fault(amount: Amount, others: list[Amount], evidence: Evidence, kw: Floats | None) -> str:
-    """Why a column cannot be each session's energy. The plainer its title, the more it takes."""
-    kwh, says, plain = amount.first, amount.column.says, amount.is_plain
+def _objection(amount: Amount, others: list[Amount], sample: Sample, kw: Floats | None) -> str:
+    """Why a column cannot be each session's energy. The plainer its header, the more it takes."""
+    kwh, words, plain = amount.first, amount.column.words, amount.is_plain
     positive = kwh[kwh > 0]
     large = positive.max(initial=0) > _LARGEST_CAR_KWH
-    steps = evidence.rises(kwh)
-    gains = np.diff(kwh[order := np.argsort(evidence.order)])
-    tallies = len(gains) > 1 and any(
-        alike(gains, other.first[order][cut], _SAME_KWH)
+    steps = sample.rises(kwh)
+    gains = np.diff(kwh[order := np.argsort(sample.order)])
+    cumulative = len(gains) > 1 and any(
+        agree(gains, other.first[order][cut], _SAME_KWH)
         for other in others
         for cut in (slice(1, None), slice(-1))
-        if other is not amount and not alike(kwh, other.first, _SAME_KWH)
+        if other is not amount and not agree(kwh, other.first, _SAME_KWH)
     )
-    if tallies or (says.has("meter") and (steps or large)) or (large and steps > 1):
+    if cumulative or (words.has("meter") and (steps or large)) or (large and steps > 1):
         return "is a meter reading, or a running total"
-    if not plain and not evidence.fits(kwh, kw):
+    if not plain and not sample.fits(kwh, kw):
         return "is more than the chargers could give in the stays"
-    if not plain and len(positive) > 2 and positive.max() < 1 and not says.has("part"):
+    if not plain and len(positive) > 2 and positive.max() < 1 and not words.has("part"):
         return "is too small for sessions"
     if not plain and _is_constant(amount):
         return "is the same in every session"
@@ -306,7 +307,7 @@ def _adds_up(total: Amount, amounts: list[Amount]) -> bool:
     """Whether a column is the sum of two or more of the others."""
     parts = [np.nan_to_num(a.first) for a in amounts if a is not total and (a.first > 0).any()]
     return any(
-        alike(total.first, np.sum(some, axis=0), _SAME_KWH * size)
+        agree(total.first, np.sum(some, axis=0), _SAME_KWH * size)
         for size in {2, 3, len(parts)} - {0, 1}
         for some in combinations(parts, size)
     )

@@ -1,4 +1,4 @@
-"""The role of each column of a charging log, from its title, its unit and its first cells."""
+"""The role of each column of a charging log, from its header, its unit and its first cells."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -8,20 +8,19 @@ import numpy as np
 
 from gridpact.files.cells import quote
 from gridpact.files.grids import Row
-from gridpact.files.numbers import decimal_mark
+from gridpact.files.headers import Column, sample_columns
 from gridpact.files.table import NotTheHeader
 from gridpact.files.times import is_clock
 from gridpact.files.zones import PLACE, read_zone
-from gridpact.fleet import amounts, moments
-from gridpact.fleet.amounts import Amount, Evidence
-from gridpact.fleet.columns import Column, ask, ask_which
-from gridpact.fleet.lengths import Length, choose_length, idle_after, outlasting, with_unit
-from gridpact.fleet.moments import ROLES, Moment
+from gridpact.fleet import amounts, timestamps
+from gridpact.fleet.amounts import Amount, Sample
+from gridpact.fleet.columns import ask_for, ask_which
+from gridpact.fleet.durations import Duration, choose_duration, exceeding, idle_after, with_unit
 from gridpact.fleet.options import LogOptions, flag
-from gridpact.fleet.repeats import Marks, choose_marks
+from gridpact.fleet.repeats import RecordKeys, choose_keys
+from gridpact.fleet.timestamps import ROLES, Timestamp
 from gridpact.model.types import Floats
 
-_MOST_COLUMNS = 500
 _OF_A_ZONE = "zone offset time date clock start end arrival departure hours minutes seconds"
 _ONLY_A_ZONE = re.compile(rf"(?:utc|gmt)(?:[+-][\d:]+)?|[+-]\d\d:\d\d|{PLACE.pattern}", re.I)
 _SUSPECT_STEPS = 7  # rising in a row, which chance gives once in 40,000 logs
@@ -31,81 +30,76 @@ _SUSPECT_STEPS = 7  # rising in a row, which chance gives once in 40,000 logs
 class Layout:
     """A log has at least two of the arrival, the departure and the duration."""
 
-    arrival: Moment | None
-    departure: Moment | None
-    duration: Length | None
+    arrival: Timestamp | None
+    departure: Timestamp | None
+    duration: Duration | None
     energy: Amount
     power: Amount | None
     zones: dict[str, Column]  # for the arrival and the departure
-    marks: Marks
+    record: RecordKeys
     warnings: tuple[str, ...] = ()
 
     @property
-    def titles(self) -> dict[str, str]:
+    def headers(self) -> dict[str, str]:
         roles = ("arrival", "departure", "duration", "energy", "power")
         return {role: str(getattr(self, role)) for role in roles if getattr(self, role)}
 
     @property
     def columns(self) -> list[Column]:
-        used = [*self.zones.values(), *self.marks.columns]
+        used = [*self.zones.values(), *self.record.columns]
         for times in (self.arrival, self.departure, self.duration):
             used += times.columns if times else []
         return used + [c for a in (self.energy, self.power) if a for _, c in a.terms]
 
 
-def choose_layout(titles: Sequence[str], below: Sequence[Row], options: LogOptions) -> Layout:
+def choose_layout(headers: Sequence[str], below: Sequence[Row], options: LogOptions) -> Layout:
     """Raises NotTheHeader, with the flag to give, unless each role has one plausible reading."""
-    titled = [(n, t) for n, t in enumerate(titles[:_MOST_COLUMNS]) if t]
     # Joined exports repeat their header.
-    rows = [row for _, row in below if [cell.strip() for cell in row] != list(titles)]
-    mark = decimal_mark(cell for row in rows[:10] for cell in row[:_MOST_COLUMNS])
-    columns = [
-        Column(index, title, [row[index].strip() if index < len(row) else "" for row in rows], mark)
-        for index, title in titled
-    ]
+    rows = [row for _, row in below if [cell.strip() for cell in row] != list(headers)]
+    columns = [column for column in sample_columns(headers, rows) if column.header]
     try:
         return _choose(columns, options)
     except NotTheHeader as miss:
         # The row that looks most like a header explains the failure.
         roles = ("start arrival connected", "end departure duration", "energy wh meter")
-        miss.found = sum(any(c.says.has(role) for c in columns) for role in roles)
+        miss.found = sum(any(c.words.has(role) for c in columns) for role in roles)
         raise
 
 
 def _choose(columns: list[Column], options: LogOptions) -> Layout:
-    arrival, departure, length = _times(columns, options)
+    arrival, departure, duration = _times(columns, options)
     known = arrival or departure
     assert known
-    marks = choose_marks(columns)
-    order = moments.seconds(known)[0][0]
-    chargers = ["\0".join(c.cells[row] for c in marks.chargers) for row in range(len(order))]
-    evidence = Evidence(order, _stay_h(arrival, departure, length), chargers)
+    record = choose_keys(columns)
+    order = timestamps.seconds(known)[0][0]
+    chargers = ["\0".join(c.cells[row] for c in record.chargers) for row in range(len(order))]
+    sample = Sample(order, _stay_h(arrival, departure, duration), chargers)
 
     powers = amounts.powers(columns, options)
     kw = np.fmax.reduce([power.first for power in powers]) if powers else None
-    energy = amounts.choose_energy(columns, options, evidence, kw)
-    if length and not (arrival and departure):
-        length = with_unit(length, energy.first, np.zeros(len(order)) if kw is None else kw)
-        evidence = Evidence(order, _stay_h(arrival, departure, length), chargers)
-    power = amounts.choose_power(powers, energy, evidence, options.power_column is not None)
+    energy = amounts.choose_energy(columns, options, sample, kw)
+    if duration and not (arrival and departure):
+        duration = with_unit(duration, energy.first, np.zeros(len(order)) if kw is None else kw)
+        sample = Sample(order, _stay_h(arrival, departure, duration), chargers)
+    power = amounts.choose_power(powers, energy, sample, options.power_column is not None)
 
     zones = {
         role: zone
-        for role, moment in zip(ROLES, (arrival, departure), strict=True)
-        if moment and (zone := _zone_column(role, moment, columns))
+        for role, time in zip(ROLES, (arrival, departure), strict=True)
+        if time and (zone := _zone_column(role, time, columns))
     }
-    layout = Layout(arrival, departure, length, energy, power, zones, marks)
-    _check_titles(layout, columns)
-    return replace(layout, warnings=tuple(_doubts(layout, columns, evidence, options)))
+    layout = Layout(arrival, departure, duration, energy, power, zones, record)
+    _refuse_duplicate_headers(layout, columns)
+    return replace(layout, warnings=tuple(_warnings(layout, columns, sample, options)))
 
 
-def _doubts(
-    layout: Layout, columns: list[Column], evidence: Evidence, options: LogOptions
+def _warnings(
+    layout: Layout, columns: list[Column], sample: Sample, options: LogOptions
 ) -> Iterator[str]:
-    """A warning for each choice that the titles and the cells leave unproven."""
+    """A warning for each choice that the headers and the cells leave unproven."""
     energy, power, departure = layout.energy, layout.power, layout.departure
-    suspect = 3 if energy.column.says.has("total meter") else _SUSPECT_STEPS
-    if evidence.rises(energy.first) >= suspect:
+    suspect = 3 if energy.column.words.has("total meter") else _SUSPECT_STEPS
+    if sample.rises(energy.first) >= suspect:
         yield (
             f"the energy {quote(str(energy))} rises from each session to the next, as a meter "
             f"reading does: if it is one, name another column with {flag('energy_column')}"
@@ -116,114 +110,116 @@ def _doubts(
         "energy": len(energy.terms) == 1 and not energy.is_plain,
         "power": power and not power.is_plain,
     }
-    for role, title in layout.titles.items():
+    for role, header in layout.headers.items():
         if guessed.get(role) and getattr(options, f"{role}_column") is None:
             yield (
-                f"took {quote(title)} for the {role}, though its title leaves a doubt: confirm it "
+                f"took {quote(header)} for the {role}, though its header is unclear: confirm it "
                 f"or name another column with {flag(f'{role}_column')}"
             )
     if departure and not layout.duration and options.departure_column is None:
-        ends_charging = departure.rank == moments.CHARGING
-        if idle := idle_after(columns, evidence.stay_h * 3600, ends_charging):
+        ends_charging = departure.rank == timestamps.CHARGING
+        if idle := idle_after(columns, sample.stay_h * 3600, ends_charging):
             yield (
-                f"{quote(str(departure))} seems to be the end of charging, and {quote(idle.title)} "
-                f"is not added to it: name the parts of the stay with "
+                f"{quote(str(departure))} seems to be the end of charging, and "
+                f"{quote(idle.header)} is not added to it: name the parts of the stay with "
                 f"{flag('duration_column', 'CHARGING+IDLE')}"
             )
 
 
 def _times(
     columns: list[Column], options: LogOptions
-) -> tuple[Moment | None, Moment | None, Length | None]:
-    arrival, departure = moments.choose_moments(
+) -> tuple[Timestamp | None, Timestamp | None, Duration | None]:
+    arrival, departure = timestamps.choose_timestamps(
         columns, (options.arrival_column, options.departure_column)
     )
     if not (arrival or departure):
-        if pair := moments.untitled_moments(columns):
+        if pair := timestamps.timestamps_by_value(columns):
             return *pair, None
-        raise moments.missing("arrival", columns)
+        raise timestamps.missing("arrival", columns)
     free = [c for c in columns if not any(c in m.columns for m in (arrival, departure) if m)]
     if arrival and departure and options.duration_column is None:
         return arrival, *_better_end(arrival, departure, free, options)
-    if not (length := choose_length(free, options)):
-        raise moments.missing("departure" if arrival else "arrival", free)
+    if not (duration := choose_duration(free, options)):
+        raise timestamps.missing("departure" if arrival else "arrival", free)
     if arrival:
-        return arrival, None, length
-    first = length.columns[0]
-    doubtful = first.says.has("connected") and not first.says.has("duration")
+        return arrival, None, duration
+    first = duration.columns[0]
+    doubtful = first.words.has("connected") and not first.words.has("duration")
     if doubtful and options.duration_column is None and first.holds(is_clock):
-        error = ask(
-            "arrival", f"{quote(first.title)} could be a time of day or a duration", "DATE+TIME"
+        error = ask_for(
+            "arrival", f"{quote(first.header)} could be a time of day or a duration", "DATE+TIME"
         )
         error.remedy += f" If it is a duration, name it with {flag('duration_column')}."
         raise error
-    return None, departure, length
+    return None, departure, duration
 
 
 def _better_end(
-    arrival: Moment, departure: Moment, free: list[Column], options: LogOptions
-) -> tuple[Moment | None, Length | None]:
+    arrival: Timestamp, departure: Timestamp, free: list[Column], options: LogOptions
+) -> tuple[Timestamp | None, Duration | None]:
     """A duration shows how many days a stay with one date lasts, and outlasts the charging."""
     one_date = arrival.day is departure.day
-    if not one_date and departure.rank < moments.CHARGING:
+    if not one_date and departure.rank < timestamps.CHARGING:
         return departure, None
     try:
-        length = choose_length(free, options)
+        duration = choose_duration(free, options)
     except NotTheHeader:
         return departure, None
-    if not length:
+    if not duration:
         return departure, None
     if not departure.day.filled:
-        return None, length
-    if not one_date and (longer := outlasting(length, moments.stay_s(arrival, departure))):
+        return None, duration
+    if not one_date and (longer := exceeding(duration, timestamps.stay_s(arrival, departure))):
         return None, longer
-    return departure, length if one_date and np.isfinite(length.first_seconds()).any() else None
+    return departure, duration if one_date and np.isfinite(duration.first_seconds()).any() else None
 
 
-def _stay_h(arrival: Moment | None, departure: Moment | None, length: Length | None) -> Floats:
+def _stay_h(
+    arrival: Timestamp | None, departure: Timestamp | None, duration: Duration | None
+) -> Floats:
     if arrival and departure:
-        return moments.stay_s(arrival, departure) / 3600
-    assert length
-    return length.first_seconds() / 3600
+        return timestamps.stay_s(arrival, departure) / 3600
+    assert duration
+    return duration.first_seconds() / 3600
 
 
-def _zone_column(role: str, moment: Moment, columns: list[Column]) -> Column | None:
+def _zone_column(role: str, time: Timestamp, columns: list[Column]) -> Column | None:
     """The column of zones or offsets for this end: its own, or else the nearest after it."""
-    found = [c for c in columns if _names_a_zone(c) and c not in moment.columns]
+    found = [c for c in columns if _names_a_zone(c) and c not in time.columns]
     return min(
         found,
         key=lambda column: (
-            {role: 0, None: 1}.get(moments.side(column.says), 2),
+            {role: 0, None: 1}.get(timestamps.side(column.words), 2),
             not column.holds(_is_zone),
-            column.index < moment.day.index,
-            abs(column.index - moment.day.index),
+            column.index < time.day.index,
+            abs(column.index - time.day.index),
         ),
         default=None,
     )
 
 
 def _names_a_zone(column: Column) -> bool:
-    says = column.says
-    if says.has("timezone") or (
-        says.has("zone") and says.has("time clock") and says.only(_OF_A_ZONE)
+    words = column.words
+    if words.has("timezone") or (
+        words.has("zone") and words.has("time clock") and words.only(_OF_A_ZONE)
     ):
         return True
-    if says.has("offset") and says.only(_OF_A_ZONE):
+    if words.has("offset") and words.only(_OF_A_ZONE):
         return True
     if column.filled and all(map(_ONLY_A_ZONE.fullmatch, column.filled)):
-        return not says.has("money duration idle") and column.holds(_is_zone)
+        return not words.has("money duration idle") and column.holds(_is_zone)
     # A zone can also be a part of a car park.
-    return says.has("zone") and says.only(_OF_A_ZONE) and column.holds(_is_zone)
+    return words.has("zone") and words.only(_OF_A_ZONE) and column.holds(_is_zone)
 
 
 def _is_zone(cell: str) -> bool:
     return not cell.isdigit() and read_zone(cell) is not None
 
 
-def _check_titles(layout: Layout, columns: list[Column]) -> None:
+def _refuse_duplicate_headers(layout: Layout, columns: list[Column]) -> None:
     main = [layout.energy.column, *(m.day for m in (layout.arrival, layout.departure) if m)]
     used = layout.columns
     for column in main:
-        same = [c for c in columns if c.title.casefold() == column.title.casefold()]
+        same = [c for c in columns if c.header.casefold() == column.header.casefold()]
         if any(other not in used for other in same):
             raise ask_which("", same)

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridpact.files.cells import MISSING, TRUTH, is_missing
-from gridpact.fleet.columns import Column, Mask, foremost
+from gridpact.files.headers import Column, prefer
+from gridpact.fleet.columns import Mask
 from gridpact.model.types import Floats, Ints
 
 RARE_KEYS = "credit"  # OCPI leaves these keys out of every other record
@@ -17,7 +18,7 @@ _CONNECTOR = re.compile("conn?ect|socket", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
-class Marks:
+class RecordKeys:
     """The columns that tell one record from another."""
 
     id: Column | None
@@ -27,7 +28,7 @@ class Marks:
 
     @property
     def connector(self) -> Column | None:
-        return next((c for c in self.chargers if _CONNECTOR.search(c.title)), None)
+        return next((c for c in self.chargers if _CONNECTOR.search(c.header)), None)
 
     @property
     def columns(self) -> list[Column]:
@@ -41,50 +42,50 @@ class Void:
     twins: Mask  # like an earlier row, and not shown to be at another charger
 
 
-def choose_marks(columns: Sequence[Column]) -> Marks:
+def choose_keys(columns: Sequence[Column]) -> RecordKeys:
     places = [
-        c for c in columns if c.says.has("charger") and c.says.only("charger id charging name")
+        c for c in columns if c.words.has("charger") and c.words.only("charger id charging name")
     ]
-    ids = [c for c in columns if c.says.has("id session") and c.says.only("id session charging")]
+    ids = [c for c in columns if c.words.has("id session") and c.words.only("id session charging")]
     ids = [c for c in ids if not _counts_rows(c)] or ([] if places else ids)
     # An OCPI record has an id of its own, and that of its session, which its correction shares.
-    ids = foremost([c for c in ids if c.filled], lambda column: -len(set(column.filled)))
-    ids = foremost(ids, lambda column: "session" in column.title.lower())
-    credits = [c for c in columns if c.says.has("credit") and c.says.only("credit id session")]
+    ids = prefer([c for c in ids if c.filled], lambda column: -len(set(column.filled)))
+    ids = prefer(ids, lambda column: "session" in column.header.lower())
+    credits = [c for c in columns if c.words.has("credit") and c.words.only("credit id session")]
     flags = [c for c in credits if all(cell.lower() in TRUTH for cell in c.filled)]
-    return Marks(
+    return RecordKeys(
         next(iter(ids), None),
         places[:3],
-        next((c for c in flags if not c.says.has("id")), None),
-        next((c for c in credits if c.says.has("id")), None),
+        next((c for c in flags if not c.words.has("id")), None),
+        next((c for c in credits if c.words.has("id")), None),
     )
 
 
 def _counts_rows(column: Column) -> bool:
     """Each export numbers its rows afresh, so such a number is the last resort for an id."""
-    bare = column.says.only("id") and "id" not in column.title.lower()
+    bare = column.words.only("id") and "id" not in column.header.lower()
     return bare and column.filled[:3] == ["1", "2", "3"]
 
 
 def find_void(
-    marks: Marks,
+    record: RecordKeys,
     cells: Callable[[Column], list[str]],
     arrival: Floats,
     departure: Floats,
     kwh: Floats,
 ) -> Void:
-    credited = _credited(marks, cells, arrival, departure, kwh)
+    credited = _credited(record, cells, arrival, departure, kwh)
     rows = np.flatnonzero(~credited & np.isfinite(arrival + departure) & (kwh > 0))
     # A spreadsheet drops the seconds, so an arrival on the minute stands for all of that minute.
     minute = arrival // 60 * 60
     rough = np.where(np.isin(minute, arrival[minute == arrival]), minute, arrival)
     # Text is slow to compare, so the rows that cannot be repeats are set aside first.
     rows = rows[_shared(rough[rows])]
-    ids, has_id = _codes([marks.id] if marks.id else [], cells, rows)
+    ids, has_id = _codes([record.id] if record.id else [], cells, rows)
     like = _shared(arrival[rows] + np.pi * departure[rows] + kwh[rows])  # equal if all three are
     suspect = like | (has_id & _shared(ids))
     rows, ids, has_id = rows[suspect], ids[suspect], has_id[suspect]
-    chargers, has_charger = _codes(marks.chargers, cells, rows)
+    chargers, has_charger = _codes(record.chargers, cells, rows)
     # With an id, a record that was exported while still open gives way to the finished one.
     ends = [np.where(has_id, 0, values[rows]) for values in (departure, kwh)]
     keys = np.array([ids, chargers, np.where(has_id, rough[rows], arrival[rows]), *ends])
@@ -128,7 +129,7 @@ def _tidy(cell: str) -> str:
 
 
 def _credited(
-    marks: Marks,
+    record: RecordKeys,
     cells: Callable[[Column], list[str]],
     arrival: Floats,
     departure: Floats,
@@ -136,16 +137,16 @@ def _credited(
 ) -> Mask:
     """A credit cancels the record whose id it names, or else the first that it mirrors."""
     stated = np.zeros(len(kwh), np.bool_)
-    if marks.credit:
-        stated = np.array([TRUTH.get(cell.strip().lower(), False) for cell in cells(marks.credit)])
-    elif marks.credited_id:
-        stated = np.array([not is_missing(cell) for cell in cells(marks.credited_id)])
+    if record.credit:
+        stated = np.array([TRUTH.get(cell.strip().lower(), False) for cell in cells(record.credit)])
+    elif record.credited_id:
+        stated = np.array([not is_missing(cell) for cell in cells(record.credited_id)])
     void, unmatched = stated.copy(), stated | (kwh < 0)
     if not unmatched.any():
         return void
-    ids = list(map(_tidy, cells(marks.id))) if marks.id else [""] * len(kwh)
-    if marks.id and marks.credited_id:
-        names = {row: _tidy(cells(marks.credited_id)[row]) for row in np.flatnonzero(stated)}
+    ids = list(map(_tidy, cells(record.id))) if record.id else [""] * len(kwh)
+    if record.id and record.credited_id:
+        names = {row: _tidy(cells(record.credited_id)[row]) for row in np.flatnonzero(stated)}
         named = set(filter(lambda name: not is_missing(name), names.values()))
         void |= np.array([own in named for own in ids])
         unmatched[[row for row, name in names.items() if name in named]] = False

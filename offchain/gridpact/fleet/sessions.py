@@ -12,6 +12,7 @@ import numpy as np
 from gridpact.errors import InputError
 from gridpact.files.cells import CellError, is_missing, quote
 from gridpact.files.grids import Row, is_workbook
+from gridpact.files.headers import Column
 from gridpact.files.numbers import parse_numbers
 from gridpact.files.records import grids_or_records
 from gridpact.files.table import Table, find_table
@@ -20,11 +21,10 @@ from gridpact.files.times import DAY_S, Stamps, parse_times
 from gridpact.files.unused import unread_sheets
 from gridpact.files.zones import PLACE, read_zone, to_clock, to_utc
 from gridpact.fleet.amounts import LARGEST_KILO_MEDIAN
-from gridpact.fleet.columns import Column
 from gridpact.fleet.layout import Layout, choose_layout
-from gridpact.fleet.moments import ROLES
 from gridpact.fleet.options import LogOptions, flag
 from gridpact.fleet.repeats import RARE_KEYS, Void, find_void
+from gridpact.fleet.timestamps import ROLES
 from gridpact.model.types import Floats, Ints, Progress
 
 MAX_LOG_BYTES = 600_000_000
@@ -32,7 +32,7 @@ MAX_LOG_ROWS = 5_000_000
 
 _LEAST_KWH = 0.1  # that the largest session of any log takes
 _CLOCK_SLACK_S = 2 * 3600
-_HEADING_BYTES = 1000  # in which a title or an envelope may name a zone
+_HEADING_BYTES = 1000  # in which a header or an envelope may name a zone
 _A_ZONE = re.compile(rf"\b(?:UTC|GMT)\b|{PLACE.pattern}")
 
 
@@ -86,9 +86,9 @@ def read_sessions(path: Path, options: LogOptions, progress: Progress) -> Sessio
     data = read_bytes(path, max_bytes=MAX_LOG_BYTES)
     layouts, heading = [], [] if is_workbook(data) else [data[:_HEADING_BYTES].decode("latin-1")]
 
-    def choose(titles: Sequence[str], below: Sequence[Row]) -> dict[str, int]:
-        heading.extend(titles)
-        layouts.append(choose_layout(titles, below, options))
+    def choose(headers: Sequence[str], below: Sequence[Row]) -> dict[str, int]:
+        heading.extend(headers)
+        layouts.append(choose_layout(headers, below, options))
         return {column.key: column.index for column in layouts[-1].columns}
 
     table = find_table(
@@ -129,16 +129,16 @@ def read_sessions(path: Path, options: LogOptions, progress: Progress) -> Sessio
     return Sessions(
         table.source,
         np.asarray(table.row_numbers, dtype=np.int64),
-        log.cells(layout.marks.id) if layout.marks.id else None,
-        log.cells(layout.marks.connector) if layout.marks.connector else None,
+        log.cells(layout.record.id) if layout.record.id else None,
+        log.cells(layout.record.connector) if layout.record.connector else None,
         arrival,
         departure,
         stay,
         kwh,
         kw,
-        find_void(layout.marks, log.cells, begins, ends, kwh),
+        find_void(layout.record, log.cells, begins, ends, kwh),
         ZoneInfo(options.timezone) if options.timezone else zone,
-        layout.titles,
+        layout.headers,
         units,
         (*warnings, *_swap_warning(begins, ends, swapped)),
     )
@@ -179,11 +179,11 @@ def _times(
 def _apply_zones(
     log: _Log, layout: Layout, ends: Sequence[Stamps], options: LogOptions
 ) -> ZoneInfo | None:
-    """Fill in the offsets that titles and columns give. Returns the one place that they name."""
+    """Fill in the offsets that headers and columns give. Returns the one place that they name."""
     named: set[tzinfo] = set()
-    for role, moment, stamps in zip(ROLES, (layout.arrival, layout.departure), ends, strict=True):
-        if moment and moment.zone:
-            _read_in(stamps, moment.zone, np.flatnonzero(np.isnan(stamps.offset_s)))
+    for role, time, stamps in zip(ROLES, (layout.arrival, layout.departure), ends, strict=True):
+        if time and time.zone:
+            _read_in(stamps, time.zone, np.flatnonzero(np.isnan(stamps.offset_s)))
         if column := layout.zones.get(role):
             cells = log.cells(column)
             zones = {cell: _zone(log, column, cell, options) for cell in dict.fromkeys(cells)}
@@ -204,7 +204,7 @@ def _is_a_place(zone: tzinfo) -> bool:
 
 
 def _read_in(stamps: Stamps, zone: tzinfo, rows: Ints) -> None:
-    """Put rows on a zone's clock. One that has an offset already keeps its moment."""
+    """Put rows on a zone's clock. One that has an offset already keeps its timestamp."""
     clock, offset = stamps.clock_s[rows], stamps.offset_s[rows]
     utc = np.where(np.isnan(offset), to_utc(clock, zone), clock - offset)
     stamps.clock_s[rows] = to_clock(utc, zone)
@@ -212,7 +212,7 @@ def _read_in(stamps: Stamps, zone: tzinfo, rows: Ints) -> None:
 
 
 def _zone(log: _Log, column: Column, cell: str, options: LogOptions) -> tzinfo | None:
-    if is_missing(cell) or cell.strip() == column.title:
+    if is_missing(cell) or cell.strip() == column.header:
         return None
     problem = "is not a time zone or a UTC offset"
     try:

@@ -15,7 +15,7 @@ from gridpact.errors import InputError
 from gridpact.files.cells import CellError, quote
 from gridpact.files.table import Table
 from gridpact.files.times import DAY_S, Stamps, parse_times
-from gridpact.files.zones import read_zone, to_utc, zone_in_title
+from gridpact.files.zones import read_zone, to_utc, zone_in_header
 from gridpact.market.series import NAME_THE_CLOCK
 from gridpact.market.titles import CLOCK_RANGE, DAY_FIRST, ENDING, INTERVAL, PERIOD, words
 from gridpact.model.horizon import FIRST_YEAR, MAX_SLOT_MINUTES, MIN_SLOT_MINUTES
@@ -99,7 +99,7 @@ def american_zone(title: str) -> tzinfo | None:
 
 def _named_zone(table: Table, name: str) -> tzinfo | None:
     for title in (table.titles[role] for role in (name, "date") if table.has(role)):
-        if zone := zone_in_title(title) or american_zone(title):
+        if zone := zone_in_header(title) or american_zone(title):
             return zone
     if {"DateTime", "ResolutionCode", "MapCode"} <= set(table.header):
         return UTC  # ENTSO-E's older bulk files do not say so

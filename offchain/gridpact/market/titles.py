@@ -13,7 +13,7 @@ from gridpact.files.cells import CellError, fold, is_missing, quote
 from gridpact.files.grids import Row
 from gridpact.files.table import NotTheHeader, is_numbered
 from gridpact.files.times import DAY_S, parse_times
-from gridpact.files.zones import zone_in_title
+from gridpact.files.zones import zone_in_header
 from gridpact.market.omie import Country
 
 PRICE = "price "  # and the column's place: the role of each column that may hold the prices
@@ -259,7 +259,7 @@ def _times(
     def rank(n: int) -> tuple[int, ...]:
         if kinds[n] == "period":  # a quarter's number, before that of its hour
             return (-len(set(samples[n])),)
-        zoned = zone_in_title(titles[n]) or re.search(r":\d\d ?(Z|[-+]\d\d:?\d\d)$", samples[n][0])
+        zoned = zone_in_header(titles[n]) or re.search(r":\d\d ?(Z|[-+]\d\d:?\d\d)$", samples[n][0])
         return fold(titles[n]) != "start", bool(_NUMBER.fullmatch(samples[n][0])), not zoned
 
     def best(kind: str, ending: bool) -> int | None:
