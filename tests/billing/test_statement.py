@@ -3,7 +3,7 @@
 import csv
 import json
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -221,6 +221,25 @@ SAME = {
     "with a note": lambda head, rows: [[*head, "note"], *([*row, "ok"] for row in rows)],
     "commas": lambda head, rows: [head, *([cell.replace(".", ",") for cell in r] for r in rows)],
     "in UTC": retimed(lambda start: start.astimezone(UTC)),
+    "zone in the header": lambda head, rows: retimed(
+        lambda start: f"{start.astimezone(UTC):%F %R}"
+    )(["Time (UTC)", *head[1:]], rows),
+    "ends": lambda head, rows: retimed(lambda start: start + timedelta(hours=1))(
+        ["Period end", *head[1:]], rows
+    ),
+    "kWh": lambda head, rows: [
+        [head[0], *(f"{name} (kWh)" for name in head[1:])],
+        *([start, *(1000 * Decimal(mwh) for mwh in row)] for start, *row in rows),
+    ],
+    "quarters in MW": lambda head, rows: [
+        [head[0], *(f"{name}_mw" for name in head[1:])],
+        *(
+            [datetime.fromisoformat(start) + timedelta(minutes=minutes), *row]
+            for start, *row in rows
+            for minutes in range(0, 60, 15)
+        ),
+    ],
+    "with another day": lambda head, rows: [head, *rows, ["2025-03-09T12:00+01:00", 5, "", "?"]],
     "local clock": retimed(lambda start: f"{start:%d.%m.%Y %H:%M}"),
 }
 
@@ -238,7 +257,7 @@ def with_cell(text):
 
 BAD = {
     "no column for member 'm2'": lambda head, rows: [row[:3] for row in (head, *rows)],
-    "no column for member 'm0'": lambda head, rows: [["start", "m0 (kWh)", *head[2:]], *rows],
+    "no column for member 'm0'": lambda head, rows: [["start", "m0 (EUR)", *head[2:]], *rows],
     "no column 'start'": lambda head, rows: [row[1:] for row in (head, *rows)],
     "two columns are named": lambda head, rows: [[*head, "M1"], *([*row, 5] for row in rows)],
     "no row for the slot from 2025-03-04T12:00": lambda head, rows: [head, *rows[1:]],
@@ -246,7 +265,9 @@ BAD = {
     "no row for the slot from 2025-03-05T11:00": lambda head, rows: [head, *rows[:-1]],
     "repeats row 2": lambda head, rows: [head, *rows, rows[0]],
     "T12:15:00+01:00 starts none": retimed(lambda start: start.replace(minute=15)),
-    "T11:00:00 starts none": retimed(lambda start: start.astimezone(UTC).replace(tzinfo=None)),
+    "with UTC offsets if they are on another clock": retimed(
+        lambda start: start.astimezone(UTC).replace(tzinfo=None)
+    ),
     "column 'm1': has no amount for the slot from 2025-03-04T14:00": with_cell(""),
     "row 4, column 'm1': -3 is out of range": with_cell("-3"),
     "1e+300 is out of range": with_cell("1e300"),
@@ -265,12 +286,14 @@ def test_a_bad_table_gets_one_message_that_names_the_place(cli, day, tmp_path, p
     assert problem in done.stderr
 
 
-def test_the_repeated_hour_needs_its_offset(cli, settled, tmp_path):
+def test_the_repeated_hour_is_told_by_its_offset_or_its_order(cli, settled, tmp_path):
     written(tmp_path, scenario("sharing", FLEETS, repriced(NIGHT, "2024-10-26T12:00")))
     settled(tmp_path, "--bought", tmp_path / "schedules.csv")
     header, *rows = rows_of(tmp_path / "schedules.csv")
     table = save(tmp_path / "b.csv", SAME["local clock"](header, rows))
-    assert "02:00:00 comes twice" in cli("statement", tmp_path, "--bought", table).stderr
+    assert settled(tmp_path, "--bought", table) == settled(tmp_path)
+    table = save(tmp_path / "b.csv", SAME["local clock"](header, rows[:14] + rows[15:]))
+    assert "no row for the slot from" in cli("statement", tmp_path, "--bought", table).stderr
 
 
 def test_awkward_names_find_their_own_columns(cli, settled, tmp_path):

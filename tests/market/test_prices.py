@@ -89,10 +89,12 @@ def test_nyisos_zones_are_areas(read):
 
 
 @pytest.mark.parametrize("title", ["Hour {}", "{}", "{:02}:00"])
-def test_a_column_for_each_hour_is_refused_as_such(read, title):
-    header = ",".join(["Delivery day", *map(title.format, range(1, 25))])
-    with pytest.raises(InputError, match="a column for each period"):
-        read([header, *(f"2025-03-{day}" + ",50.5" * 24 for day in (14, 15))])
+def test_a_column_for_each_hour_is_read(read, title):
+    rows = true_prices(date(2025, 3, 14), [60, 60])
+    header = ",".join(["Delivery day", *map(title.format, range(1, 25)), "Baseload"])
+    days = (rows[24:], rows[:24])
+    lines = [f"{day[-1][0]:%F},{','.join(str(row[2]) for row in day)},1" for day in days]
+    assert rows_of(read([header, *lines])) == rows
 
 
 def test_a_workbook_with_a_date_and_an_hour_is_read(tmp_path):
@@ -162,7 +164,7 @@ def test_an_area_is_chosen_by_name_and_never_guessed(read):
     assert read(exports.esios(DAY), country="PT").price[0] == DAY[0][2] + 2
     assert read(exports.esios(DAY), area="Francia").price[0] == DAY[0][2] + 1
     assert read(exports.smard(DAY), area="Belgien").price[0] == 2
-    with pytest.raises(InputError, match=r"several series.*'SE1 Price.*--area"):
+    with pytest.raises(InputError, match=r"several series.*'SE1 Price.*with area or price_column"):
         read(lines)
     for layout in (exports.nord_pool, exports.esios, exports.entsoe_xml, exports.omie_file):
         with pytest.raises(InputError, match="no prices for 'NO2'"):

@@ -1,32 +1,39 @@
-"""The table of what the members really bought: `start`, then a column of MWh for each."""
+"""The table of what the members really bought: a time, and a column of energy for each."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Collection, Sequence
-from datetime import datetime
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from gridpact.errors import InputError
-from gridpact.files.cells import fold, is_missing, quote
-from gridpact.files.table import NotTheHeader, Table, parse_table
-from gridpact.files.text import read_bytes
-from gridpact.model.horizon import Horizon
+from gridpact.files.cells import fold, quote
+from gridpact.files.headers import Column
+from gridpact.files.publishers import Publisher
+from gridpact.files.series import read_series
+from gridpact.files.table import NotTheHeader
 from gridpact.model.types import Ints
 from gridpact.protocol.fixed import WH_PER_MWH
 from gridpact.protocol.terms import MAX_TOTAL_ENERGY_WH, Terms
 
-_MAX_ROWS = 10_000
 _NAMES_SHOWN = 5
+_UNIT = re.compile(r"(?:(?<![^\W_])[km]wh?|mwh)\W*$", re.IGNORECASE)
 
 
 def read_bought(path: Path, terms: Terms, members: Collection[int]) -> dict[int, Ints]:
-    """Each of `members`' watt-hours by slot. Rows may come in any order."""
-    choose = partial(_choose, terms.names, members)
-    table = parse_table(read_bytes(path), str(path), choose, max_rows=_MAX_ROWS)
-    rows = _rows_by_slot(table, terms.horizon)
-    return {member: _watt_hours(table, str(member))[rows] for member in members}
+    """Each of `members`' watt-hours by slot."""
+    series = read_series(path, partial(_choose, terms.names, members), terms.horizon)
+    most = MAX_TOTAL_ENERGY_WH // WH_PER_MWH
+    bought = {}
+    for member in members:
+        # A name may itself end like a unit, as "Depot 2 MW" does.
+        header = series.table.titles[str(member)]
+        named = fold(header) != fold(terms.names[member]) and _UNIT.search(header)
+        unit = named[0] if named else "MWh"
+        energy_mwh = series.energy_mwh(str(member), unit=unit, most=most)
+        bought[member] = np.rint(energy_mwh * WH_PER_MWH).astype(np.int64)
+    return bought
 
 
 def _as_written(name: str) -> str:
@@ -35,24 +42,21 @@ def _as_written(name: str) -> str:
 
 
 def _loosely(name: str) -> str:
-    return fold(name).removesuffix("mwh")
+    return fold(_UNIT.sub("", name))
 
 
 def _choose(
-    names: Sequence[str], members: Collection[int], titles: Sequence[str]
-) -> dict[str, int]:
-    """Find `start`, and each member's column under the member's number."""
-    folded = list(map(fold, titles))
-    if "start" not in folded:
-        found = len(set(map(fold, names)).intersection(folded))
-        raise NotTheHeader("no column 'start'", "Add or rename the column.", found)
-    chosen = {"start": titles.index("start") if "start" in titles else folded.index("start")}
+    names: Sequence[str], members: Collection[int], columns: Sequence[Column], _: Publisher
+) -> dict[str, Column]:
+    """Each member's column, under the member's number."""
+    headers = [column.header for column in columns]
+    chosen: dict[str, int] = {}
     # Names may differ by case or punctuation alone, so a looser spelling serves only where it
     # fits one member. An ejected member takes part in this, or another could get its column.
     spellings: list[Callable[[str], str]] = [str, _as_written, _loosely]
     for spelt in spellings:
         taken = set(chosen.values())
-        free = {spelt(title): index for index, title in enumerate(titles) if index not in taken}
+        free = {spelt(header): index for index, header in enumerate(headers) if index not in taken}
         wanted: dict[str, list[int]] = {}
         for member, name in enumerate(names):
             if str(member) not in chosen:
@@ -66,49 +70,8 @@ def _choose(
         remedy = "Add a column of MWh under that name, with 0 where it bought nothing."
         raise NotTheHeader(problem, remedy, len(chosen))
     taken = set(chosen.values())
-    known = {_loosely(titles[index]) or titles[index] for index in taken}
-    for index, title in enumerate(titles):
-        if index not in taken and (_loosely(title) or title) in known:
-            raise NotTheHeader(f"two columns are named {quote(title)}", "Delete one.", len(chosen))
-    return {key: chosen[key] for key in ("start", *map(str, members))}
-
-
-def _rows_by_slot(table: Table, horizon: Horizon) -> list[int]:
-    """A time with no UTC offset is on the pact's own clock."""
-    slots: dict[datetime, list[int]] = {}
-    for slot, start in enumerate(horizon.starts):
-        for reading in (start, start.replace(tzinfo=None)):
-            slots.setdefault(reading, []).append(slot)
-    rows: dict[int, int] = {}
-    for row, start in enumerate(table.times("start")):
-        match slots.get(start):
-            case [slot] if slot not in rows:
-                rows[slot] = row
-                continue
-            case [slot]:
-                problem = f"repeats row {table.row_numbers[rows[slot]]}. Give one row a slot."
-            case None:
-                problem = f"starts none of the pact's {horizon}. Give one row for each of those."
-            case _:
-                problem = "comes twice on the night when the clocks go back. Add UTC offsets."
-        raise table.error(row, "start", f"{start.isoformat()} {problem}")
-    if missing := [start for slot, start in enumerate(horizon.starts) if slot not in rows]:
-        more = f", nor for {len(missing) - 1} more" * (len(missing) > 1)
-        raise InputError(
-            f"{table.source}: has no row for the slot from {missing[0].isoformat()}{more}. "
-            f"Give one for each of the pact's {horizon}."
-        )
-    return [rows[slot] for slot in range(len(horizon))]
-
-
-def _watt_hours(table: Table, column: str) -> Ints:
-    for row, cell in enumerate(table.cells[column]):
-        if is_missing(cell):
-            slot = table.cells["start"][row].strip()
-            problem = f"has no amount for the slot from {slot}. Write 0 if nothing was bought."
-            raise table.error(row, column, problem)
-    mwh, most = table.numbers(column), MAX_TOTAL_ENERGY_WH // WH_PER_MWH
-    if (wrong := (mwh < -0.5 / WH_PER_MWH) | (mwh > most)).any():
-        row = int(wrong.argmax())
-        raise table.error(row, column, f"{mwh[row]:g} is out of range. Give 0 to {most:,} MWh.")
-    return np.array(np.rint(np.maximum(mwh, 0) * WH_PER_MWH), np.int64)
+    known = {_loosely(headers[index]) or headers[index] for index in taken}
+    for index, header in enumerate(headers):
+        if index not in taken and (_loosely(header) or header) in known:
+            raise NotTheHeader(f"two columns are named {quote(header)}", "Delete one.", len(chosen))
+    return {key: columns[chosen[key]] for key in map(str, members)}

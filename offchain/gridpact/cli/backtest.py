@@ -17,7 +17,16 @@ from gridpact.cli.console import (
     warn,
 )
 from gridpact.cli.flags import ScenarioFile
-from gridpact.cli.market import MethodName
+from gridpact.cli.market import (
+    DateOrderFlag,
+    JsonList,
+    MethodName,
+    PriceColumn,
+    PriceUnit,
+    TimeColumn,
+    TimestampsFlag,
+    Where,
+)
 from gridpact.errors import InputError
 from gridpact.files.output import check_folder
 
@@ -49,6 +58,13 @@ def backtest(
     area: Annotated[
         str | None, typer.Option(metavar="NAME", help="The bidding zone or column of --prices.")
     ] = None,
+    time_column: TimeColumn = None,
+    price_column: PriceColumn = None,
+    price_unit: PriceUnit = None,
+    date_order: DateOrderFlag = None,
+    timestamps: TimestampsFlag = None,
+    where: Where = None,
+    json_list: JsonList = None,
     out: OutFolder = None,
     json: JsonFlag = False,
 ) -> None:
@@ -65,7 +81,20 @@ def backtest(
     if out:
         check_folder(out)
     with progress() as shown:
-        inputs = read_inputs(scenario, prices or (), timezone=timezone, area=area, progress=shown)
+        inputs = read_inputs(
+            scenario,
+            prices or (),
+            timezone=timezone,
+            area=area,
+            time_column=time_column,
+            price_column=price_column,
+            price_unit=price_unit,
+            date_order=date_order,
+            timestamps=timestamps,
+            where=where,
+            json_list=json_list,
+            progress=shown,
+        )
         result = replay(inputs.market, inputs.fleets, *days, methods, shown)
     notes = [*inputs.notes, *figures.notes(result)]
     warnings = [*inputs.warnings, *figures.warnings(result)]

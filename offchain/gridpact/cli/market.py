@@ -1,6 +1,7 @@
 """`gridpact market`: from a market's curves or prices to a price-impact table."""
 
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,6 +21,38 @@ class Country(StrEnum):
 class MethodName(StrEnum):
     LEARNED = "learned"
     MEAN = "mean"
+
+
+class DateOrder(StrEnum):
+    DAY_FIRST = "day-first"
+    MONTH_FIRST = "month-first"
+
+
+class Timestamps(StrEnum):
+    START = "start"
+    END = "end"
+
+
+_reading = partial(typer.Option, rich_help_panel="If a file of prices is not understood")
+TimeColumn = Annotated[
+    str | None, _reading(metavar="HEADER", help="The column of times, or DATE+TIME for two.")
+]
+PriceColumn = Annotated[str | None, _reading(metavar="HEADER", help="The column of prices.")]
+PriceUnit = Annotated[
+    str | None, _reading(metavar="UNIT", help="Such as EUR/MWh, EUR/kWh or ct/kWh.")
+]
+DateOrderFlag = Annotated[
+    DateOrder | None, _reading(case_sensitive=False, help="How to read 03/04/2025.")
+]
+TimestampsFlag = Annotated[
+    Timestamps | None, _reading(case_sensitive=False, help="Which end of its period a time marks.")
+]
+Where = Annotated[
+    list[str] | None, _reading(metavar="COLUMN=VALUE", help="Keep only such rows. Repeatable.")
+]
+JsonList = Annotated[
+    str | None, _reading(metavar="PATH", help="The list of a JSON document, such as data.prices.")
+]
 
 
 def market(
@@ -89,6 +122,13 @@ def market(
         Country,
         typer.Option(case_sensitive=False, help="Whose curves and prices, where Iberia splits."),
     ] = Country.ES,
+    time_column: TimeColumn = None,
+    price_column: PriceColumn = None,
+    price_unit: PriceUnit = None,
+    date_order: DateOrderFlag = None,
+    timestamps: TimestampsFlag = None,
+    where: Where = None,
+    json_list: JsonList = None,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="TABLE", help="Write the table to this file."),
@@ -106,17 +146,24 @@ def market(
     with progress() as report:
         loaded = load_market(
             files or [EXAMPLE_TABLE],
-            prices=prices or (),
+            prices=prices,
             start=None if start is None else parse_time(start),
             hours=hours,
             up_to_mw=up_to_mw,
             forecast=forecast,
-            method=method.value if method else None,
+            method=method,
             slope=slope,
-            slope_from=slope_from or (),
+            slope_from=slope_from,
             timezone=timezone,
             area=area,
-            country="PT" if country is Country.PT else "ES",
+            country=country,
+            time_column=time_column,
+            price_column=price_column,
+            price_unit=price_unit,
+            date_order=date_order,
+            timestamps=timestamps,
+            where=where,
+            json_list=json_list,
             progress=report,
         )
     if output:

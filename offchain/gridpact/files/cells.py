@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
+from itertools import islice
 
 MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "nil", "\\n"}
 _YES = "true yes y 1 1.0 x si sí sì sim oui ja wahr verdadero verdadeiro vero vrai waar"
@@ -32,13 +33,24 @@ def fold(name: str) -> str:
     return _NOT_ALPHANUMERIC.sub("", unicodedata.normalize("NFKD", name).casefold())
 
 
+def words(text: str) -> str:
+    """A text as plain lower-case words: `SpotPriceEUR` gives `spot price eur`."""
+    text = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text[:200]))
+    return _NOT_ALPHANUMERIC.sub(" ", re.sub("[\u0300-\u036f]", "", text).lower()).strip()
+
+
+def listed(cells: Iterable[str], most: int = 25) -> str:
+    shown = list(islice(cells, most + 1))
+    return ", ".join(map(quote, shown[:most])) + ", ..." * (len(shown) > most)
+
+
 def quote(cell: str) -> str:
     cell = cell.strip()
     return repr(cell if len(cell) <= _LONGEST_QUOTE else f"{cell[:_LONGEST_QUOTE]}...")
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:
-    """The known name that `name` is probably a slip for."""
+    """The known name that `name` is probably a misspelling of."""
     folded = {fold(other): other for other in known}
     name = fold(name)[:100]
     matches = get_close_matches(name, folded, n=1, cutoff=0.7)

@@ -11,7 +11,7 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
-from gridpact.errors import InputError
+from gridpact.errors import InputError, option, options_as
 from gridpact.files.cells import fold, nearest, quote
 from gridpact.files.text import SAVE_AS_UTF8, UNREADABLE, read_text
 
@@ -150,11 +150,17 @@ def check_config(values: object, model: type[Model], source: str) -> Model:
 
 def check_flags(model: type[Model], **flags: object) -> Model:
     """Validate the flags that were given, and report the first fault with its flag."""
+    with options_as("flag"):
+        return check_options(model, **flags)
+
+
+def check_options(model: type[Model], **given: object) -> Model:
+    """As `check_flags`, naming the option as the caller wrote it."""
     try:
-        return model.model_validate({k: value for k, value in flags.items() if value is not None})
+        return model.model_validate({k: value for k, value in given.items() if value is not None})
     except ValidationError as failure:
         location, problem = _first_fault(failure)
-    name = f"--{str(location[0]).replace('_', '-')}: " if location else ""
+    name = f"{option(str(location[0]))}: " if location else ""
     raise InputError(f"{name}{problem}")
 
 

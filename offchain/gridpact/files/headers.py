@@ -122,6 +122,10 @@ def prefer(choices: Sequence[_Choice], rank: Callable[[_Choice], int]) -> list[_
     return [choice for choice, own in zip(choices, ranks, strict=True) if own == lowest]
 
 
+def first_as(role: str, columns: Sequence[Column]) -> dict[str, Column]:
+    return {role: columns[0]} if columns else {}
+
+
 def _split(text: str, edges: set[int]) -> list[frozenset[str]]:
     """Cut `text` into the longest known words, as headers are often written without spaces."""
     meanings, anywhere = _vocabulary()

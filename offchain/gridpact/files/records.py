@@ -23,7 +23,7 @@ from gridpact.files.text import to_utf8
 Place = tuple[str, ...]
 Record = dict[str, Any]
 
-_JSON = re.compile(rb'\s*(?:\{\s*["}]|(?:\[\s*)+[{\]])')
+JSON = re.compile(rb'\s*(?:\{\s*["}]|(?:\[\s*)+[{\]])')
 _BETWEEN = re.compile(r"[\s,]*")
 _NEXT_OBJECT = re.compile(r"[\s,]*(?=\{)")
 _COLON = re.compile(r"\s*:")
@@ -45,7 +45,7 @@ def grids_or_records(data: bytes, name: str, rare_keys: str = "") -> Iterable[Gr
     """
     if not is_workbook(data):
         data = to_utf8(data, name)
-        if _JSON.match(data):
+        if JSON.match(data):
             return _json_grids(data, name, rare_keys)
     return grids(data, name)
 
@@ -61,9 +61,8 @@ def _json_grids(data: bytes, name: str, rare_keys: str) -> Iterator[Grid]:
             if place not in tried:
                 tried.add(place)
                 first = list(islice(_records(data, name, place), HEAD_ROWS))
-                fields = list(dict.fromkeys([f for r in first for f in _fields(r)] + rare))
-                rows = partial(_rows, data, name, place, fields)
-                yield Grid(partial(rows, range(len(fields))), narrow=rows)
+                fields = [field for record in first for field in record_fields(record)]
+                yield records_grid(partial(_records, data, name, place), fields + rare)
     if not tried:
         raise InputError(f"{name}: holds no records. Download it again for a longer period.")
 
@@ -89,22 +88,28 @@ def _holds_many(place: Place, counts: Counter[Place]) -> bool:
     return any(other[: len(place)] == place and count > 1 for other, count in counts.items())
 
 
-def _fields(record: Record, above: Place = ()) -> Iterator[Place]:
+def record_fields(record: Record, above: Place = ()) -> Iterator[Place]:
     for key, value in record.items():
         if type(value) is dict and len(above) + 1 < _DEEPEST_FIELD:
-            yield from _fields(value, (*above, key))
+            yield from record_fields(value, (*above, key))
         else:
             yield (*above, key)
 
 
+def records_grid(records: Callable[[], Iterator[Record]], fields: list[Place]) -> Grid:
+    fields = list(dict.fromkeys(fields))
+    rows = partial(_rows, records, fields)
+    return Grid(partial(rows, range(len(fields))), narrow=rows)
+
+
 def _rows(
-    data: bytes, name: str, place: Place, fields: list[Place], wanted: Sequence[int]
+    records: Callable[[], Iterator[Record]], fields: list[Place], wanted: Sequence[int]
 ) -> Iterator[Row]:
     fields = [fields[index] for index in wanted]
     yield 0, [".".join(field) for field in fields]
     keys = [field[0] for field in fields]
     nested = [(index, field[1:]) for index, field in enumerate(fields) if field[1:]]
-    for number, record in enumerate(_records(data, name, place), start=1):
+    for number, record in enumerate(records(), start=1):
         cells: list[Any] = list(map(record.get, keys))
         for index, rest in nested:
             for key in rest:
@@ -135,7 +140,7 @@ def _objects(data: bytes, name: str, depth: int) -> Iterator[tuple[Place, bool, 
     A whole document takes ten times its size in memory, so lists and large objects are entered
     and read a member at a time.
     """
-    decode = _decoder()
+    decode = json_decoder()
     stream = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
     text, position, lines, ended = "", 0, 1, False
     opened: list[tuple[str, Place]] = []  # the closing mark and the place of what was entered
@@ -203,7 +208,7 @@ def _step(key: object) -> str:
     return _ANY_KEY if _DIGIT.search(str(key)) else str(key)
 
 
-def _decoder() -> Callable[[str, int], tuple[Any, int]]:
+def json_decoder() -> Callable[[str, int], tuple[Any, int]]:
     """The Ethereum libraries lift the recursion limit so far that deep nesting would crash."""
     decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).raw_decode
     lifted = sys.getrecursionlimit()

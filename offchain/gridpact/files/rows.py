@@ -31,12 +31,17 @@ def refuse(table: Table, name: str, wrong: ArrayLike, problem: str) -> None:
         raise table.error(row, name, f"{quote(cell) if cell else 'the empty cell'} {problem}")
 
 
+def is_near(stamps: Stamps, day: datetime) -> bool:
+    clock_s = (day.replace(tzinfo=None) - EPOCH).total_seconds()
+    return bool((np.abs(stamps.clock_s - clock_s) < _NEAR_S).any())
+
+
 def stamps_near(table: Table, name: str, day: datetime, *, lenient: bool = False) -> Stamps:
     """Time stamps, in which 03/04 is read in the one order that comes near `day`, if only one does.
 
     With `lenient`, a cell that is not a time stamp gives NaN.
     """
-    cells, clock_s = table.cells[name], (day.replace(tzinfo=None) - EPOCH).total_seconds()
+    cells = table.cells[name]
     try:
         return parse_times(cells, lenient=lenient)
     except CellError as error:
@@ -45,7 +50,7 @@ def stamps_near(table: Table, name: str, day: datetime, *, lenient: bool = False
     for day_first in (True, False):
         with suppress(CellError):
             stamps = parse_times(cells, day_first=day_first, lenient=lenient)
-            if (np.abs(stamps.clock_s - clock_s) < _NEAR_S).any():
+            if is_near(stamps, day):
                 readings.append(stamps)
     if len(readings) != 1:
         raise fault

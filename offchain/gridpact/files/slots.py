@@ -1,10 +1,14 @@
 """The horizon of a table that has one row a slot."""
 
-from datetime import datetime
+from dataclasses import replace
+from datetime import UTC, datetime
 
 import numpy as np
 
 from gridpact.files.table import Table
+from gridpact.files.time_columns import time_role
+from gridpact.files.timed_table import TimedTable
+from gridpact.files.timing import read_timing
 from gridpact.model.horizon import Horizon
 
 MAX_DAYS = 400
@@ -12,8 +16,13 @@ SLOT_MINUTES = range(15, 61)
 
 
 def read_horizon(table: Table, name: str = "start") -> Horizon:
-    """Evenly spaced slots, each start with a fixed UTC offset. A lone row lasts an hour."""
-    stamps = table.stamps(name)
+    """Evenly spaced slots, whose cells or header give their zone. A lone row lasts an hour."""
+    if table.has(name) and name != "start":
+        table = replace(
+            table, cells={"start": table.cells[name]}, titles={"start": table.titles[name]}
+        )
+    name = time_role(table)
+    stamps = read_timing(TimedTable(table), UTC).written
     if (unzoned := np.flatnonzero(np.isnan(stamps.offset_s))).size:
         raise table.error(
             int(unzoned[0]), name, "has no UTC offset. Write it as 2025-03-04T12:00:00+01:00."

@@ -10,7 +10,7 @@ from operator import itemgetter
 from pathlib import Path
 
 from gridpact.errors import InputError
-from gridpact.files.cells import CellError, fold, quote
+from gridpact.files.cells import CellError, fold, listed, quote
 from gridpact.files.grids import Grid, Row, grids
 from gridpact.files.numbers import decimal_mark, parse_numbers
 from gridpact.files.text import MAX_BYTES, SAVE_AS_UTF8, UNREADABLE, read_bytes
@@ -24,7 +24,6 @@ Chooser = Callable[[Sequence[str]], Mapping[str, int]]
 
 _USUAL_DECIMAL_MARK = {",": ".", ";": ",", None: "."}
 _PROGRESS_ROWS = 50_000
-_TITLES_SHOWN = 15
 _SHORTEST_NUMBERED = 6
 
 
@@ -125,7 +124,7 @@ def read_table(
     table = parse_table(
         read_bytes(path, max_bytes=max_bytes),
         str(path),
-        lambda titles: _match(titles, columns, optional, others),
+        lambda titles: match_columns(titles, columns, optional, others),
         positions=positions,
         max_rows=max_rows,
     )
@@ -200,9 +199,9 @@ def find_table(
     if not misses:
         raise InputError(f"{source}: is empty. Save or download it again.")
     best, titles = max(misses, key=lambda pair: (pair[0].found, _count_words(pair[1])))
-    shown = ", ".join(quote(title) for title in titles[:_TITLES_SHOWN])
-    more = ", ..." if len(titles) > _TITLES_SHOWN else ""
-    raise InputError(f"{source}: {best.problem} (the header has {shown}{more}). {best.remedy}")
+    raise InputError(
+        f"{source}: {best.problem} (the header has {listed(titles, 20)}). {best.remedy}"
+    )
 
 
 def is_numbered(titles: Sequence[str]) -> bool:
@@ -223,12 +222,14 @@ def _count_words(titles: Sequence[str]) -> int:
     return sum(title[:1].isalpha() for title in titles)
 
 
-def _match(
+def match_columns(
     titles: Sequence[str],
     columns: Mapping[str, Sequence[str]],
     optional: Collection[str],
     others: bool,
+    known_already: int = 0,
 ) -> dict[str, int]:
+    """The places of the wanted columns. `known_already` counts others that show a header row."""
     folded = [fold(title) for title in titles]
     chosen: dict[str, int] = {}
     for name, spellings in columns.items():
@@ -236,7 +237,7 @@ def _match(
             if spelling in folded and folded.index(spelling) not in chosen.values():
                 chosen[name] = folded.index(spelling)
                 break
-    named = sum(bool(folded[index]) for index in chosen.values())
+    named = known_already + sum(bool(folded[index]) for index in chosen.values())
     if absent := [name for name in columns if name not in chosen and name not in optional]:
         raise NotTheHeader(
             f"no column {', '.join(map(repr, absent))}", "Add or rename the column.", named

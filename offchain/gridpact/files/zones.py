@@ -25,7 +25,7 @@ _REGIONS = {
     "CET": "cet cetcest mez mezmesz centraleuropeantime centraleuropeanstandardtime "
     "centraleuropestandardtime weuropestandardtime romancestandardtime",
     "EET": "eet eeteest easterneuropeantime flestandardtime gtbstandardtime",
-    "America/New_York": "est estedt eastern easterntime easternstandardtime",
+    "America/New_York": "est ept estedt eastern easterntime easternstandardtime",
     "America/Chicago": "cstcdt centraltime centralstandardtime",
     "America/Denver": "mstmdt mountaintime mountainstandardtime",
     "America/Los_Angeles": "pst pstpdt pacific pacifictime pacificstandardtime",
@@ -36,7 +36,7 @@ _OFFSET = re.compile(r"(?:utc|gmt)? ?([+-]?) ?(\d\d?)(?::?(\d\d)(?::00)?)?")
 _WINDOWS_NAME = re.compile(r"\((?:utc|gmt)[^)]*\) *(.+)")  # as in "(UTC+01:00) Madrid, Paris"
 PLACE = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)/[\w/-]+", re.I)
 _UTC_IN_HEADER = re.compile(r"(?:utc|gmt)(?: ?[+-] ?\d\d?(?::?\d\d)?)?")
-_NAME_IN_HEADER = re.compile(r"(?<![a-z])(?:[cew]es?t|mes?z|[ep][sd]t|bst)(?![a-z])")
+_NAME_IN_HEADER = re.compile(r"(?<![a-z])(?:[cew]es?t|mes?z|[ep][sd]t|ept|bst)(?![a-z])")
 _REMARK = re.compile(  # as in "(Lisbon time)", "(hora canaria)" or "Start Zulu"
     r"(?:[(\[](?:(?:hora|heure|ora) (?:d[ei] )?)?| (?=zulu))([a-z ]+?)(?: time)?(?:[)\]]|$)"
 )

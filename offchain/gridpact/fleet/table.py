@@ -8,7 +8,9 @@ import numpy as np
 from gridpact.errors import InputError
 from gridpact.files.output import csv_text, write_file
 from gridpact.files.slots import read_horizon
-from gridpact.files.table import Table, read_table
+from gridpact.files.table import Table
+from gridpact.files.text import read_bytes
+from gridpact.files.timed_table import by_name, find_timed_table
 from gridpact.fleet.plans import MAX_SLOT_MWH, WH_PER_MWH, from_running_totals, most_by_each_slot
 from gridpact.model.horizon import Horizon
 from gridpact.model.requirements import Requirements
@@ -62,7 +64,9 @@ def _decimal(mwh: float) -> str:
 
 
 def _read(path: Path, horizon: Horizon | None) -> Requirements:
-    table = read_table(path, dict.fromkeys(("start", *_AMOUNTS), ()))
+    table = find_timed_table(
+        read_bytes(path), str(path), by_name(dict.fromkeys(_AMOUNTS, ()))
+    ).table
     own = read_horizon(table)
     # A lone row does not show how long its slot is.
     if horizon is not None and own.starts != horizon.starts:

@@ -20,7 +20,12 @@ HEADER = ("day", "period", "start", "power_mw", "limit_price_eur_mwh")
 
 _COARSE_SHARE = 0.05  # of the planned energy, moved by rounding
 _DUST_MWH = 1e-6
-_LOWEST_EUR_MWH, _HIGHEST_EUR_MWH = -500, 4000  # the limits of Europe's coupled auction
+# The lowest and highest price of Europe's coupled auction in EUR/MWh, from each delivery day on.
+_PRICE_LIMITS = {
+    date.min: (-500, 3000),
+    date(2022, 5, 11): (-500, 4000),
+    date(2026, 5, 29): (-600, 4000),
+}
 
 
 class BidOptions(Strict):
@@ -44,13 +49,14 @@ class BidOptions(Strict):
 
     def warnings(self, horizon: Horizon) -> list[str]:
         """What is known to be wrong with the bids before anything is planned."""
-        limit = self.limit_price_eur_mwh
-        if _LOWEST_EUR_MWH <= limit <= _HIGHEST_EUR_MWH or not near_spain(horizon.starts):
+        limit, day = self.limit_price_eur_mwh, market_day(horizon.starts[0])
+        lowest, highest = _PRICE_LIMITS[max(since for since in _PRICE_LIMITS if since <= day)]
+        if lowest <= limit <= highest or not near_spain(horizon.starts):
             return []
         return [
-            f"the limit price of {limit:,.2f} EUR/MWh is outside the {_LOWEST_EUR_MWH} to "
-            f"{_HIGHEST_EUR_MWH:,} that Europe's day-ahead market accepts, so it would refuse the "
-            "bids. Change limit_price_eur_mwh under [bids], or --limit-price."
+            f"the limit price of {limit:,.2f} EUR/MWh is outside the {lowest} to "
+            f"{highest:,} that Europe's day-ahead market accepts for {day}, so it would refuse "
+            "the bids. Choose a limit price within them."
         ]
 
 
@@ -100,13 +106,13 @@ def _periods(horizon: Horizon, zone: tzinfo) -> list[tuple[datetime, int]]:
     coupled = keeps(MARKET_ZONE, [start.astimezone(zone) for start in horizon.starts])
     own_minutes = 60 if 60 % horizon.slot_minutes else horizon.slot_minutes
     periods = []
-    moment, end = fixed_offset(horizon.starts[0]), horizon.end
-    while moment < end:
-        day = market_day(moment, zone)
+    time, end = fixed_offset(horizon.starts[0]), horizon.end
+    while time < end:
+        day = market_day(time, zone)
         minutes = period_minutes(day) if coupled else own_minutes
-        start = period_start(day, period_at(moment, minutes, zone), minutes, zone)
+        start = period_start(day, period_at(time, minutes, zone), minutes, zone)
         periods.append((start, minutes))
-        moment = start + timedelta(minutes=minutes)
+        time = start + timedelta(minutes=minutes)
     return periods
 
 

@@ -1,240 +1,243 @@
-"""Any table of times and prices: a publisher's export, a plain one, or a price-impact table."""
+"""A table of times and prices as periods and EUR/MWh: an export, or a price-impact table."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import replace
-from datetime import tzinfo
+from collections.abc import Mapping
+from datetime import UTC, datetime, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gridpact.errors import InputError
-from gridpact.files.cells import fold, is_missing, quote
-from gridpact.files.grids import Grid, Row
-from gridpact.files.table import NotTheHeader, Table, find_table
-from gridpact.files.times import is_stamp
+from gridpact.errors import InputError, option
+from gridpact.files.cells import fold, quote
+from gridpact.files.grids import Grid
+from gridpact.files.table import Table
+from gridpact.files.time_columns import ROLES, time_role
+from gridpact.files.timed_table import TimedTable
+from gridpact.files.timing import Timing, read_timing
+from gridpact.files.units import DISTANT_CURRENCIES, STRONG_CURRENCIES, currency_in, price_scale
 from gridpact.files.zones import find_zone
-from gridpact.market.series import MAX_PERIODS, Series
-from gridpact.market.sources import INTRADAY, intraday_error
-from gridpact.market.timing import american_zone, read_timing
-from gridpact.market.titles import (
-    NAME_THE_AREA,
-    PRICE,
-    Wanted,
-    choose_columns,
-    currency_in,
-    is_abroad,
+from gridpact.market.areas import is_abroad
+from gridpact.market.columns import (
+    IMPACT,
+    find_prices,
+    first_cell,
+    is_other_auction,
+    labels,
     names_a_price,
-    names_units,
-    per_mwh,
 )
+from gridpact.market.series import Series
+from gridpact.market.settings import PriceOptions
 from gridpact.model.calendar import MARKET_ZONE
+from gridpact.model.horizon import MAX_SLOT_MINUTES, MIN_SLOT_MINUTES
 from gridpact.model.types import Floats, Ints
 
-_TIME_ROLES = ("year", "date", "start", "period", "clock", "end")
-_SUMMARIES = re.compile(r"(min|max)(imum|imo)?|average|avg|mean|media|total|sum|base|(off)?peak\d?")
-_FOLLOWS_CENTRAL_EUROPE = re.compile(
-    r"[CEW]ET|Europe/.*|Atlantic/(Canary|Madeira)|(Etc/)?(UTC|GMT)"
-)
-_NO_PRICE = {"n/e", "n.e.", "\u2013", "\u2014"}
-
-
-class NotPrices(InputError):
-    """No row of the file is the header of a table of prices."""
+# Markets in these zones count their days in Central European Time.
+_COUPLED = re.compile(r"[CEW]ET|Europe/.*|Atlantic/(Canary|Madeira)|(Etc/)?(UTC|GMT)")
+_HIGHEST_USUAL_PRICE = 1000  # by the MWh: above the median of any day in the crisis of 2022
+_QUARTER_S = 900
 
 
 def read_export(
-    candidates: Sequence[Grid], source: str, wanted: Wanted, market: tzinfo | None, said: str = ""
+    tables: Mapping[str, Grid], source: str, options: PriceOptions, zone: tzinfo | None
 ) -> Series:
-    """`market` is the market's clock, if the user named it. `said` is a JSON envelope's text."""
-    table, above = _find(candidates, source, wanted)
-    above = said or above
-    if INTRADAY.search(above):
-        raise intraday_error(source)
-    roles = [role for role in table.names if role.startswith(PRICE)]
-    if names_units([cells[0] for cells in table.cells.values()]):
-        labels = {role: f"{table.titles[role]} {table.cells[role][0]}".strip() for role in roles}
-        table = _keep(replace(table, titles={**table.titles, **labels}), range(1, len(table)))
-    times = [role for role in _TIME_ROLES if table.has(role)]
-    lead = table.cells[times[0]]
-    table = _keep(table, [n for n, cell in enumerate(lead) if not _is_summary(cell)])
-    table, role, names = _one_series(table, roles, wanted)
-    title = table.titles[role]
-    about = [title, *(_first(table, name) for name in ("unit", "currency", "indicator")), above]
-    scale = next(filter(None, map(per_mwh, about)), 1.0)
-    cells = ["" if cell.strip().lower() in _NO_PRICE else cell for cell in table.cells[role]]
-    table = replace(table, cells={**table.cells, role: cells})
-    price = table.numbers(role, missing=not table.has("slope"))
+    """`zone` is the market's clock, if it is known."""
+    found, names = find_prices(tables, source, options)
+    table, header = found.table, found.table.titles["price"]
+    price = table.numbers("price", missing=not table.has("slope"))
     if np.isnan(price).all():
-        raise InputError(f"{source}: column {quote(title)} has no prices. Download it again.")
-    zone = market or _own_zone(table) or next(filter(None, map(american_zone, table.header)), None)
-    timing = read_timing(table, (~np.isnan(price)).tolist(), zone or MARKET_ZONE)
-    values = (price if scale == 1 else np.round(price * scale, 9))[timing.rows, None]
-    notes, warnings = [], list(timing.warnings)
+        raise InputError(f"{source}: column {quote(header)} has no prices. Download it again.")
+    about = [options.price_unit or "", *labels(found)]
+    currency = next(filter(None, map(currency_in, about)), None)
+    scale, warnings = _scale(found, about, price, currency)
+    zone = zone or _own_zone(table)
+    timing = read_timing(found, zone or MARKET_ZONE)
+    zone = zone or _distant_zone(found, timing)
+    assumed = bool(np.isnan(timing.written.offset_s[~np.isnan(timing.start_s)]).any())
+    if currency in DISTANT_CURRENCIES and not (zone or np.nansum(timing.written.offset_s)):
+        problem = f"prices in {currency} are unlikely to be on Central European Time. Name the market's clock with {option('timezone')}."
+        if assumed:
+            raise InputError(f"{table.source}: the times name no zone, and {problem}")
+        warnings.append(problem)
+    values = (price if scale == 1 else np.round(price * scale, 9))[:, None]
+    notes = []
     if table.has("slope"):
-        values = np.column_stack((values, _impact(table, role, scale, timing.rows, timing.minutes)))
+        values = np.column_stack((values, _impact(table, scale, timing.minutes)))
     else:
-        columns = " and ".join(quote(table.titles[name] or "(no title)") for name in times)
-        areas = "".join(f", for {quote(name)}" for name in names) + f", times {scale:g}" * (
-            scale != 1
-        )
-        notes.append(f"prices from {quote(title or '(no title)')}{areas}, and times from {columns}")
-        warnings += _doubts(title, about, price * scale)
-    if timing.assumed:
+        notes.append(_description(found, names, scale, timing))
+        if not (options.price_column or found.publisher.name or any(map(names_a_price, about))):
+            warnings.append(
+                f"no header says price, so column {quote(header)} is taken for it. "
+                f"Confirm it or choose another with {option('price_column')}."
+            )
+        if is_other_auction(first_cell(table, "sequence")):
+            warnings.append("its prices are of sequence 2, another exchange's auction (EXAA's).")
+    if assumed:
         notes.append("the times have no UTC offset, and are read on the market's clock")
-    if isinstance(timing.zone, ZoneInfo) and not _FOLLOWS_CENTRAL_EUROPE.fullmatch(timing.zone.key):
-        zone = zone or timing.zone
-    kept = ~np.isnan(values[:, 0])
-    if len(unpriced := timing.rows[~kept]):
-        more = f", as do {len(unpriced) - 1:,} more" * (len(unpriced) > 1)
-        warnings.append(
-            f"row {table.row_numbers[unpriced[0]]} has no price and leaves a gap{more}."
-        )
+    periods = _periods(table, timing, values, notes, warnings)
     return Series(
         table.source,
-        timing.start_s[kept],
-        timing.minutes[kept],
-        values[kept],
+        periods[:, 0].astype(np.int64),
+        periods[:, 1].astype(np.int64),
+        periods[:, 3:],
         zone,
-        None if timing.offset_s is None else timing.offset_s[kept],
-        timing.assumed and zone is None,
-        not is_abroad(" ".join([title, *names, *filter(re.compile("BZN").search, table.header)])),
-        next(filter(None, map(currency_in, about)), None),
+        None if assumed or isinstance(timing.zone, ZoneInfo) else periods[:, 2],
+        assumed and zone is None,
+        not is_abroad(" ".join([header, *names, *filter(re.compile("BZN").search, table.header)])),
+        currency,
         (*notes,),
-        (*warnings,),
+        (*timing.warnings, *warnings),
     )
 
 
-def _find(candidates: Sequence[Grid], source: str, wanted: Wanted) -> tuple[Table, str]:
-    """The table, and the text of the rows above its header."""
-    above: list[str] = []
-    found = False
-
-    def choose(titles: Sequence[str], below: Sequence[Row]) -> dict[str, int]:
-        nonlocal found
-        try:
-            chosen = choose_columns(titles, below, wanted)
-        except NotTheHeader:
-            above.append(" ".join(titles))
-            raise
-        found = True
-        return chosen
-
-    first = next((cells for grid in candidates[:1] for _, cells in grid.head()), [])
-    if len(first) == 2 and re.search(r"\d{4}", first[0]) and is_stamp(first[0]):
-        table = find_table(candidates[:1], source, _no_header, positions=("start", f"{PRICE}1"))
-        return table, ""
-    try:
-        table = find_table(candidates, source, choose, max_rows=MAX_PERIODS)
-    except InputError as error:
-        raise (error if found else NotPrices(error)) from None
-    return table, " ".join(above[-5:])
+def _description(found: TimedTable, names: list[str], scale: float, timing: Timing) -> str:
+    table, publisher = found.table, found.publisher.name
+    times = " and ".join(
+        quote(table.titles[role] or "(no header)") for role in ROLES if table.has(role)
+    )
+    return (
+        f"recognised the layout of {publisher}; " * bool(publisher)
+        + f"prices from {quote(table.titles['price'])}"
+        + "".join(f", for {quote(name)}" for name in names)
+        + f", times {scale:g}" * (scale != 1)
+        + f", and {'the ends of the periods' if timing.are_ends else 'times'} from {times}"
+    )
 
 
-def _no_header(titles: Sequence[str], below: Sequence[Row]) -> dict[str, int]:
-    raise NotTheHeader("no header", "Add one.", 0)
-
-
-def _is_summary(cell: str) -> bool:
-    return cell[:1].isalpha() and bool(_SUMMARIES.fullmatch(fold(cell)))
-
-
-def _keep(table: Table, rows: Sequence[int]) -> Table:
-    if not rows:
-        raise InputError(f"{table.source}: has a header but no prices. Download it again.")
-    if len(rows) == len(table):
-        return table
-    cells = {name: [column[row] for row in rows] for name, column in table.cells.items()}
-    return replace(table, cells=cells, row_numbers=[table.row_numbers[row] for row in rows])
-
-
-def _first(table: Table, role: str) -> str:
-    return next((cell.strip() for cell in table.cells.get(role, ()) if not is_missing(cell)), "")
-
-
-def _one_series(table: Table, roles: list[str], wanted: Wanted) -> tuple[Table, str, list[str]]:
-    """The rows and the column of one area's day-ahead prices, and what the rows are named."""
-
-    def only(role: str, cells: Sequence[str]) -> Table:
-        names = set(map(fold, cells))
-        alike = {cell for cell in set(table.cells[role]) if fold(cell) in names}
-        return _keep(table, [n for n, cell in enumerate(table.cells[role]) if cell in alike])
-
-    def distinct(role: str) -> list[str]:
-        cells = () if table.has("slope") else dict.fromkeys(table.cells.get(role, ()))
-        return list({fold(cell): cell.strip() for cell in cells if not is_missing(cell)}.values())
-
-    names, offered = [], []
-    if indicators := distinct("indicator"):
-        usable = [name for name in indicators if names_a_price(name) and not INTRADAY.search(name)]
-        if not usable:
-            raise InputError(
-                f"{table.source}: {quote(indicators[0])} is not a day-ahead price. "
-                "Export ESIOS's indicator 600, Precio mercado SPOT Diario."
-            )
-        names.append(usable[wanted.pick(usable, table.source)])
-        table = only("indicator", names)
-    if auctions := distinct("auction"):
-        if not (day_ahead := [name for name in auctions if not INTRADAY.search(name)]):
-            raise intraday_error(table.source)
-        table = only("auction", day_ahead)
-    if offered := distinct("area"):
-        names.append(offered[wanted.pick(offered, table.source)])
-        table = only("area", names[-1:]) if len(offered) > 1 else table
-    # Sequence 1 is the coupled auction, and sequence 2 another exchange's.
-    if any(map(re.compile("[2-9]").search, sequences := distinct("sequence"))):
-        first = [cell for cell in set(table.cells["sequence"]) if not re.search("[2-9]", cell)]
-        table = only("sequence", first or sequences[:1])
-    if len(currencies := distinct("currency")) > 1:
-        table = only("currency", [currencies[wanted.pick(currencies, table.source)]])
-    filled = [role for role in roles if not all(map(is_missing, table.cells[role]))] or roles
-    titles = [table.titles[role] for role in filled]
-    role = filled[wanted.pick(titles, table.source)]
-    zones = [title for title in table.header if "BZN" in title]
-    labels = [table.titles[role], *names, *zones]
-    if wanted.area and not table.has("slope") and not any(map(wanted.matches, labels)):
-        raise wanted.refusal(table.source, offered or zones or titles)
-    return table, role, names
+def _scale(
+    found: TimedTable, about: list[str], price: Floats, currency: str | None
+) -> tuple[float, list[str]]:
+    """The factor to money by the MWh, checked against the prices' size unless the user gave it."""
+    unit = next((text for text in about if price_scale(text)), "")
+    # The money and the energy may be named apart, as in `price (ct)` beside a unit `kWh`.
+    scale = price_scale(unit) and price_scale(
+        f"{about[1] * (not about[0] and not price_scale(about[1]))} {unit}"
+    )
+    scale = scale or 1.0
+    sizes, remedy = (
+        np.abs(price[~np.isnan(price)]) * scale,
+        option("price_unit", "EUR/MWh", "EUR/kWh", "ct/kWh"),
+    )
+    if about[0] or (found.table.has("slope") and scale == 1):
+        return scale, []
+    if (usual := np.median(sizes)) > _HIGHEST_USUAL_PRICE and currency in (
+        *STRONG_CURRENCIES,
+        None,
+    ):
+        problem = f"as {quote(unit or about[1])} is read, the usual price is {usual:,.0f} a MWh"
+        if scale > 1:
+            raise InputError(f"{found.table.source}: {problem}. Give the true unit with {remedy}.")
+        return scale, [f"{problem}. If the unit is another, give {remedy}."]
+    if 0 < sizes.max() < 2:
+        return scale, [f"all prices are below 2 a MWh. If they are by the kWh, give {remedy}."]
+    return scale, []
 
 
 def _own_zone(table: Table) -> tzinfo | None:
     """The clock that a table written by gridpact names, where its offsets would not show it."""
     try:
-        return find_zone(name) if (name := _first(table, "market_timezone")) else None
+        return find_zone(name) if (name := first_cell(table, "market_timezone")) else None
     except ValueError as error:
         raise table.error(0, "market_timezone", str(error)) from None
 
 
-def _impact(table: Table, price: str, scale: float, rows: Ints, minutes: Ints) -> Floats:
+def _distant_zone(found: TimedTable, timing: Timing) -> tzinfo | None:
+    """The market's clock, if the publisher or the file names one outside Europe."""
+    names = [found.publisher.timezone, timing.zone.key if isinstance(timing.zone, ZoneInfo) else ""]
+    return next((ZoneInfo(name) for name in names if name and not _COUPLED.fullmatch(name)), None)
+
+
+def _impact(table: Table, scale: float, minutes: Floats) -> Floats:
     """Slope, curvature and fitted range by the MW. A table gives them by the MWh of its slot."""
     columns = []
-    for name, power in (("slope", 1), ("curvature", 2), ("fitted_mwh", -1)):
-        values, title = np.full(len(table), np.nan), table.titles.get(name, "")
+    for name, power in zip(IMPACT, (1, 2, -1), strict=True):
+        values, header = np.full(len(table), np.nan), table.titles.get(name, "")
         if table.has(name):
             values = table.numbers(name, missing=power < 0)
+        why = ", so the cost is not convex" * (power > 0)
         if (values < 0).any():
-            why = ", so the cost is not convex" * (power > 0)
             raise table.error(
                 int((values < 0).argmax()), name, f"is negative{why}. Give 0 or more."
             )
-        if scale != 1 or "kw" in fold(title):
-            shown = quote(title if scale == 1 else table.titles[price])
-            raise InputError(f"{table.source}, column {shown}: convert the table to EUR and MWh.")
-        by_power = power > 0 and re.search(r"mw(?!h)", title.lower())
-        columns.append(values[rows] * (1 if by_power else (minutes / 60) ** power))
+        # Zero is the same in every unit.
+        if (values > 0).any() and (
+            "kw" in fold(header) or (scale != 1 and "mw" not in fold(header))
+        ):
+            raise InputError(
+                f"{table.source}, column {quote(header)}: its unit is in doubt. Convert the table to EUR and MWh."
+            )
+        by_power = power > 0 and re.search(r"mw(?!h)", header.lower())
+        columns.append(values * (1 if by_power else (minutes / 60) ** power))
     return np.column_stack(columns)
 
 
-def _doubts(title: str, about: Sequence[str], price: Floats) -> list[str]:
-    doubts = []
-    if title and not any(map(names_a_price, about)):
-        doubts.append(
-            f"no title says price, so column {quote(title)} is taken for it. "
-            f"Choose another with {NAME_THE_AREA}."
+def _periods(
+    table: Table, timing: Timing, values: Floats, notes: list[str], warnings: list[str]
+) -> Floats:
+    """A row for each period with a price: its start, minutes, written UTC offset and values."""
+    time = time_role(table)
+    rows = np.column_stack((timing.start_s, timing.minutes, timing.written.offset_s, values))
+    priced, skipped = ~np.isnan(values[:, 0]), np.isnan(timing.start_s)
+    again = priced & ~np.isnan(timing.again_s)
+    if (skipped | ~priced).all():
+        raise table.error(0, time, f"the clock skips this time. Check {option('timezone')}.")
+    # Data sets for research often give every day 24 hours.
+    if (flattened := (skipped & priced) | again).any():
+        day = datetime.fromtimestamp(timing.written.clock_s[flattened].min(), UTC).date()
+        warnings.append(
+            f"its times ignore the clock change of {day}, so a skipped hour is left out and a "
+            "repeated one has its price twice. If they are in UTC, add (UTC) to their header. "
+            f"If on another clock, give {option('timezone')}."
         )
-    if 0 < np.nanmax(np.abs(price)) < 2 and not any(map(per_mwh, about)):
-        doubts.append(
-            "the prices are read by the MWh, but all are below 2. If they are by the kWh, "
-            "add (EUR/kWh) to their title."
+    gaps = ~priced & ~skipped
+    if gaps.any() and (hours := _hours_among_quarters(timing, priced)).size:
+        rows[hours, 1] = 60
+        gaps &= ~np.isin(timing.start_s // 3600, timing.start_s[hours] // 3600)
+        notes.append("an hourly price that stands in its first quarter is taken for the whole hour")
+    if gaps.any():
+        more = f", as do {gaps.sum() - 1:,} more" * int(gaps.sum() > 1)
+        warnings.append(
+            f"row {table.row_numbers[int(gaps.argmax())]} has no price and leaves a gap{more}."
         )
-    return doubts
+    minutes, used = rows[:, 1], priced & ~skipped
+    if (
+        not table.has("slope")
+        and (minutes[used] == 5).all()
+        and (means := _quarter_means(rows[used])).size
+    ):
+        notes.append("prices of 5 minutes are averaged over each whole quarter of an hour")
+        return means
+    odd = used & ((minutes < MIN_SLOT_MINUTES) | (minutes > MAX_SLOT_MINUTES) | (minutes % 1 != 0))
+    if odd.any():
+        raise table.error(
+            int(odd.argmax()),
+            time,
+            f"slots are {minutes[odd.argmax()]:g} minutes apart. Use slots of {MIN_SLOT_MINUTES} to "
+            f"{MAX_SLOT_MINUTES} whole minutes, or name other times with {option('time_column')}.",
+        )
+    return np.vstack((rows[used], np.column_stack((timing.again_s, rows[:, 1:]))[again]))
+
+
+def _hours_among_quarters(timing: Timing, priced: NDArray[np.bool_]) -> Ints:
+    """The rows whose hour has three more quarters with no price, as a neighbouring hour does."""
+    start_s = timing.start_s
+    rows = np.flatnonzero(priced & (start_s % 3600 == 0) & (timing.minutes == 15))
+    rows = rows[
+        np.isin(start_s[rows, None] + _QUARTER_S * np.arange(1, 4), start_s[~priced]).all(1)
+    ]
+    return rows[np.isin(start_s[rows, None] + (-3600, 3600), start_s[rows]).any(axis=1)]
+
+
+def _quarter_means(rows: Floats) -> Floats:
+    """Nothing if a time comes twice, as the rows are then not of one series."""
+    quarters, first, place, counts = np.unique(
+        rows[:, 0] // _QUARTER_S, return_index=True, return_inverse=True, return_counts=True
+    )
+    means = rows[first]
+    means[:, 0], means[:, 1], means[:, 3] = (
+        quarters * _QUARTER_S,
+        15,
+        np.bincount(place, rows[:, 3]) / 3,
+    )
+    whole: Floats = means[(counts == 3) & (len(np.unique(rows[:, 0])) == len(rows))]
+    return whole

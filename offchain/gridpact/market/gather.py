@@ -6,7 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
-from gridpact.errors import InputError
+from gridpact.errors import InputError, option
 from gridpact.files.grids import is_workbook
 from gridpact.files.text import to_utf8
 from gridpact.market.curves import StepCurve, fit_curve
@@ -45,7 +45,7 @@ def curve_files(sources: Sequence[Source], warnings: list[str]) -> list[Source]:
         what = "is a price file, which holds no curves"
         raise InputError(
             f"{source.label}: this {what if source.kind == 'prices' else 'is not a curve file'}. "
-            "Beside curves, give a file of prices with --prices (prices in a scenario). "
+            f"Beside curves, give a file of prices with {option('prices')}. "
             "A price-impact table never goes with them."
         )
     kept, replaced = latest_revisions(found)

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta, tzinfo
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from gridpact.errors import InputError
-from gridpact.files.zones import find_zone
+from gridpact.errors import InputError, option
+from gridpact.files.config import check_options
 from gridpact.market.curves import StepCurve
 from gridpact.market.forecast import (
     DEFAULT_METHOD,
@@ -20,8 +21,9 @@ from gridpact.market.forecast import (
     next_midnight,
 )
 from gridpact.market.gather import FitError
-from gridpact.market.omie import Country, Period
-from gridpact.market.reading import MarketFiles, Needs, Reading, read_market
+from gridpact.market.omie import Period
+from gridpact.market.reading import Needs, Reading, read_market
+from gridpact.market.settings import MarketSettings
 from gridpact.market.slots import Slot, join, select
 from gridpact.market.sources import Source
 from gridpact.model.calendar import MARKET_ZONE, market_day
@@ -34,7 +36,7 @@ _STALE_DAYS = 7
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """A horizon's price impact, and how it was come by. `zone` is the market's clock.
+    """A horizon's price impact, and where it came from. `zone` is the market's clock.
 
     `fit_error` is None unless curves were fitted. `curves` has each slot's real step curve, if the
     horizon's own were read. A forecast has the `method` that was used, and its latest known days in
@@ -53,35 +55,18 @@ class Market:
 
 
 def load_market(
-    files: Sequence[Path],
-    *,
-    prices: Sequence[Path] = (),
-    start: datetime | None = None,
-    hours: float | None = None,
-    up_to_mw: float | None = None,
-    forecast: bool = False,
-    method: Method | None = None,
-    country: Country = "ES",
-    area: str | None = None,
-    timezone: str | None = None,
-    slope: float | None = None,
-    slope_from: Sequence[Path] = (),
-    progress: Progress = no_progress,
+    files: Sequence[Path], *, progress: Progress = no_progress, **options: Any
 ) -> Market:
     """Read prices or price-impact tables, or fit OMIE's curves, from files, zips and folders.
 
-    A `start` with no UTC offset is on the market's clock. The horizon defaults to all that the
-    files cover or, for a `forecast`, to the day after it.
+    The options are the fields of `MarketSettings`. A `start` with no UTC offset is on the market's
+    clock. The horizon defaults to all that the files cover or, for a forecast, to the day after it.
     """
-    if hours is not None and not 0 < hours <= MAX_HOURS:
-        raise InputError(f"hours is {hours:g}: give more than 0 and at most {MAX_HOURS:,}.")
-    if method and not forecast:
-        raise InputError(
-            "a method is for a forecast. Add --forecast (forecast = true in a scenario)."
-        )
-    method = (method or DEFAULT_METHOD) if forecast else None
-    zone = named_zone(timezone)
-    given = MarketFiles(files, prices, up_to_mw, country, area, zone, slope, slope_from)
+    if not files:
+        raise InputError("no market files. Name prices, a price-impact table or OMIE's curves.")
+    given = check_options(MarketSettings, files=files, **options)
+    start, hours = given.start, given.hours
+    method = (given.method or DEFAULT_METHOD) if given.forecast else None
     reading = read_market(given, progress, _needs(start, hours, method))
     start = start and localise(start, reading.zone)
     if method:
@@ -89,7 +74,8 @@ def load_market(
     elif reading.prices and reading.slots and not reading.curves:
         raise InputError(
             f"{reading.slots[0].source}: a table is already fitted, so official prices serve only "
-            "a forecast. Leave them out, or name them as the files and the table with --slope-from."
+            "a forecast. Leave them out, or name them as the files and the table with "
+            f"{option('slope_from')}."
         )
     else:
         market = _past(reading, start, hours)
@@ -106,13 +92,6 @@ def load_market(
         zone=reading.zone,
         notes=(*reading.notes, *market.notes),
     )
-
-
-def named_zone(name: str | None) -> tzinfo | None:
-    try:
-        return None if name is None else find_zone(name)
-    except ValueError as error:
-        raise InputError(f"timezone: {error}") from None
 
 
 def _needs(start: datetime | None, hours: float | None, method: Method | None) -> Needs:
@@ -171,7 +150,7 @@ def _forecast(
     if not start and reading.prices and len(reading.prices.between(first, None)):
         warnings.append(
             f"the forecast is for {day}, the day after the last price impact, though the prices "
-            "go further. For a later day, give --start (start in a scenario)."
+            f"go further. For a later day, give {option('start')}."
         )
     if (age := (day - made.days[-1]).days) > _STALE_DAYS:
         warnings.append(

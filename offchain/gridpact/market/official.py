@@ -13,11 +13,13 @@ from gridpact.errors import InputError
 from gridpact.files.cells import CellError, fold, quote
 from gridpact.files.grids import Grid, Row
 from gridpact.files.numbers import parse_numbers
+from gridpact.files.time_columns import PERIOD
+from gridpact.market.areas import pick
 from gridpact.market.exports import read_export
 from gridpact.market.omie import AGAIN
 from gridpact.market.series import Series
+from gridpact.market.settings import PriceOptions
 from gridpact.market.sources import INTRADAY, intraday_error
-from gridpact.market.titles import PERIOD, Wanted
 from gridpact.model.calendar import MARKET_ZONE, market_day, midnight, periods_in
 from gridpact.model.horizon import FIRST_YEAR, LAST_YEAR
 
@@ -29,14 +31,13 @@ _MOST_HOURS = 25
 _MOST_REPORT_ROWS = 200
 
 
-def read_price_file(grid: Grid, label: str, wanted: Wanted) -> Series:
+def read_price_file(grid: Grid, label: str, options: PriceOptions) -> Series:
     """Rows of `year;month;day;period;Portugal;Spain;` between a title and a closing `*`."""
     rows = [(number, [cell.strip() for cell in cells]) for number, cells in grid.rows()]
     if not any(cells[0].startswith("*") for _, cells in rows if cells):
         raise InputError(f"{label}: cut off; the closing '*' of a price file is missing. {AGAIN}")
-    if wanted.area and not any(map(wanted.matches, _AREAS)):
-        raise wanted.refusal(label, _AREAS)
-    column = 4 if (wanted.matches("Portugal") if wanted.area else wanted.country == "PT") else 5
+    area = pick(_AREAS, options, label, "area")
+    column = 4 + _AREAS.index(area)
     days: dict[date, dict[int, Row]] = defaultdict(dict)
     for number, cells in rows:
         if not "".join(cells).strip("*\x1a") or not (days or cells[0].isdigit()):
@@ -64,7 +65,10 @@ def read_price_file(grid: Grid, label: str, wanted: Wanted) -> Series:
     except CellError as error:
         raise InputError(f"{label}, line {ordered[error.index][0]}: {error.problem}") from None
     start_s, lengths = np.array(spans).T
-    return Series(label, start_s, lengths, price[:, None], MARKET_ZONE, currency="EUR")
+    note = f"recognised the layout of OMIE; prices for {area}"
+    return Series(
+        label, start_s, lengths, price[:, None], MARKET_ZONE, currency="EUR", notes=(note,)
+    )
 
 
 def _period(cells: Sequence[str]) -> tuple[date, int]:
@@ -85,25 +89,25 @@ def _check_whole(label: str, day: date, minutes: int, periods: list[int]) -> Non
 def is_report(grid: Grid) -> bool:
     """Whether a grid is a day's report, which has its date in its title and not in each row."""
     head = [cells for _, cells in grid.head()]
-    place = next((n for n, cells in enumerate(head) if any(map(_is_price_title, cells))), None)
+    place = next((n for n, cells in enumerate(head) if any(map(_is_price_header, cells))), None)
     if place is None:
         return False
-    titled = {"fecha", "data", "date", "dia", "day"} & set(map(fold, head[place]))
-    return not (titled or any(map(_DAY.search, chain(*head[place + 1 : place + 2]))))
+    dated = {"fecha", "data", "date", "dia", "day"} & set(map(fold, head[place]))
+    return not (dated or any(map(_DAY.search, chain(*head[place + 1 : place + 2]))))
 
 
-def _is_price_title(cell: str) -> bool:
+def _is_price_header(cell: str) -> bool:
     return "marginal" in cell.lower() and bool(_REPORTED.match(fold(cell)))
 
 
-def read_report(grid: Grid, label: str, wanted: Wanted) -> Series:
+def read_report(grid: Grid, label: str, options: PriceOptions) -> Series:
     """The report of one day, with a row for each series or a column for each."""
     rows = [cells for _, cells in islice(grid.rows(), _MOST_REPORT_ROWS) if "".join(cells).strip()]
-    first = next(n for n, cells in enumerate(rows) if any(map(_is_price_title, cells)))
+    first = next(n for n, cells in enumerate(rows) if any(map(_is_price_header, cells)))
     title, body = rows[:first], rows[first:]
     periods_across = [cell.strip() for row in title[-1:] for cell in row[1:] if cell.strip()]
     if periods_across and all(map(PERIOD.fullmatch, periods_across)):
-        title, across = title[:-1], [title[-1], *(r for r in body if _is_price_title(r[0]))]
+        title, across = title[:-1], [title[-1], *(r for r in body if _is_price_header(r[0]))]
         body = [list(cells) for cells in zip_longest(*across, fillvalue="")]
     if any(INTRADAY.search(cell) for row in title for cell in row):
         raise intraday_error(label)
@@ -111,13 +115,17 @@ def read_report(grid: Grid, label: str, wanted: Wanted) -> Series:
     turned = [["Fecha", "Periodo", *body[0][1:]]]
     turned += [[day, *cells] for cells in body[1:] if "".join(cells).strip()]
     upright = Grid(lambda: enumerate(map(list, turned), start=1), grid.separator)
-    series = read_export([upright], label, wanted, MARKET_ZONE)
+    series = read_export({"": upright}, label, options, MARKET_ZONE)
     minutes = int(series.minutes[0])
     starts = np.sort(series.start_s)
     report_day = market_day(datetime.fromtimestamp(starts[0], MARKET_ZONE))
     periods = (starts - int(midnight(report_day).timestamp())) // (60 * minutes) + 1
     _check_whole(label, report_day, minutes, periods.tolist())
-    return replace(series, notes=(), currency="EUR")
+    return replace(
+        series,
+        notes=(f"recognised the layout of OMIE; {series.notes[0].partition(', and')[0]}",),
+        currency="EUR",
+    )
 
 
 def _report_day(title: Sequence[Sequence[str]], label: str) -> str:

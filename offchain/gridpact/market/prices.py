@@ -8,40 +8,41 @@ from itertools import islice
 from pathlib import Path
 
 from gridpact.errors import InputError
+from gridpact.files.config import check_options
 from gridpact.files.grids import grids, is_workbook
-from gridpact.files.records import grids_or_records
 from gridpact.files.text import to_utf8
-from gridpact.market.entsoe import read_document
-from gridpact.market.exports import NotPrices, read_export
+from gridpact.files.timed_table import NoSeries, tables
+from gridpact.market.entsoe import document_table
+from gridpact.market.exports import read_export
 from gridpact.market.history import PriceHistory
 from gridpact.market.official import is_report, read_price_file, read_report
-from gridpact.market.omie import Country
 from gridpact.market.series import MAX_PERIODS, Series, join_series
+from gridpact.market.settings import PriceOptions
 from gridpact.market.sources import Source, intraday_error, latest_revisions, open_sources, skip
-from gridpact.market.titles import Wanted
 from gridpact.model.types import Progress, no_progress
 
 _XML = re.compile(rb"\s*<[?!\w]")
-_WRAPPED = re.compile(rb'"[^"\r\n]+,""\w')
-_IN_ENVELOPE = re.compile(rb'"(?:currency|unit|market|short_name)"\s*:\s*"([^"]{1,80})"')
 
 
 def read_prices(
     paths: Sequence[Path],
     zone: tzinfo | None = None,
     *,
-    country: Country = "ES",
-    area: str | None = None,
+    options: PriceOptions | None = None,
     needed: Callable[[date], bool] = lambda day: True,
     progress: Progress = no_progress,
+    **more: object,
 ) -> PriceHistory:
-    """`zone` is the market's clock. It defaults to what the files show, or else to Spain's.
+    """The market's clock is `zone`, or that of the options or the files, or else Spain's.
 
-    Of OMIE's price files, whose names give their days, only the `needed` ones are read.
+    The options may be given one by one. Of OMIE's price files, whose names give their days,
+    only the `needed` ones are read.
     """
+    options = options or check_options(PriceOptions, **more)
+    zone = zone or options.zone
     warnings: list[str] = []
     with open_sources(paths) as sources:
-        parts = read_series(sources, zone, Wanted(country, area), warnings, progress, needed)
+        parts = read_price_series(sources, zone, options, warnings, progress, needed)
     history = as_history(parts, zone)
     return replace(history, warnings=(*warnings, *history.warnings))
 
@@ -58,10 +59,10 @@ def as_history(parts: Sequence[Series], zone: tzinfo | None) -> PriceHistory:
     )
 
 
-def read_series(
+def read_price_series(
     sources: Sequence[Source],
     zone: tzinfo | None,
-    wanted: Wanted,
+    options: PriceOptions,
     warnings: list[str],
     progress: Progress,
     needed: Callable[[date], bool] = lambda day: True,
@@ -85,8 +86,8 @@ def read_series(
     for done, source in enumerate(usable):
         progress(f"Reading {source.name}", done, len(usable))
         try:
-            read.append((source, _read(source, zone, wanted)))
-        except NotPrices as error:
+            read.append((source, _read(source, zone, options)))
+        except NoSeries as error:
             if source.named:
                 raise
             failures.append(error)
@@ -106,31 +107,19 @@ def read_series(
     return [series for _, series in read]
 
 
-def _read(source: Source, zone: tzinfo | None, wanted: Wanted) -> Series:
+def _read(source: Source, zone: tzinfo | None, options: PriceOptions) -> Series:
     data, label = source.read(), source.label
     if source.kind == "prices":
-        return read_price_file(grids(data, label)[0], label, wanted)
+        return read_price_file(grids(data, label)[0], label, options)
     try:
-        if not is_workbook(data):
-            data = _unwrap(to_utf8(data, label))
-        candidates = [] if _XML.match(data) else list(islice(grids_or_records(data, label), 20))
-        report = bool(candidates) and is_report(candidates[0])
+        data = data if is_workbook(data) else to_utf8(data, label)
+        found = {} if _XML.match(data) else tables(data, label)
+        report = next((grid for grid in islice(found.values(), 1) if is_report(grid)), None)
     except InputError as error:
-        raise NotPrices(error) from None
-    if not candidates:
-        return read_document(data, label, wanted)
+        raise NoSeries(error) from None
     if report:
-        return read_report(candidates[0], label, wanted)
-    said = b" ".join(dict.fromkeys(_IN_ENVELOPE.findall(data))) if candidates[0].narrow else b""
-    return read_export(candidates, label, wanted, zone, said[:1000].decode(errors="ignore"))
-
-
-def _unwrap(data: bytes) -> bytes:
-    """A spreadsheet that expects semicolons saves each of ENTSO-E's rows as one quoted cell."""
-    if not _WRAPPED.match(data):
-        return data
-    lines = (line.strip(b"; ").removeprefix(b'"').removesuffix(b'"') for line in data.splitlines())
-    return b"\n".join(lines).replace(b'""', b'"') + b"\n"
+        return read_report(report, label, options)
+    return read_export(found or {"": document_table(data, label)}, label, options, zone)
 
 
 def _wrong_kind(source: Source) -> InputError:

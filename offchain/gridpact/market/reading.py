@@ -3,59 +3,26 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, tzinfo
-from pathlib import Path
 
 import numpy as np
 
-from gridpact.errors import InputError
+from gridpact.errors import InputError, option
+from gridpact.market.areas import is_area
 from gridpact.market.curves import StepCurve
 from gridpact.market.forecast import forecast_slots
 from gridpact.market.gather import FitError, curve_files, fit_periods, read_periods
 from gridpact.market.history import PriceHistory
-from gridpact.market.omie import Country, Period
-from gridpact.market.prices import as_history, read_prices, read_series
-from gridpact.market.series import NAME_THE_CLOCK, Series, and_more, join_series
+from gridpact.market.omie import Period
+from gridpact.market.prices import as_history, read_price_series, read_prices
+from gridpact.market.series import Series, and_more, join_series
+from gridpact.market.settings import MarketSettings, slope_options
 from gridpact.market.slots import Slot, join
 from gridpact.market.sources import Source, open_sources
-from gridpact.market.titles import Wanted
 from gridpact.model.calendar import MARKET_ZONE
 from gridpact.model.clock import keeps
 from gridpact.model.horizon import fixed_offset
 from gridpact.model.impact import PriceImpact
 from gridpact.model.types import Progress, no_progress
-
-MAX_UP_TO_MW = 1e6
-MAX_SLOPE = 1000.0
-
-_FLAGS = "--slope or --slope-from (slope or slope_from in a scenario)"
-
-
-@dataclass(frozen=True)
-class MarketFiles:
-    """A market's files, and how to read them. `zone` is its clock, if the user has named it."""
-
-    files: Sequence[Path]
-    prices: Sequence[Path] = ()
-    up_to_mw: float | None = None
-    country: Country = "ES"
-    area: str | None = None
-    zone: tzinfo | None = None
-    slope: float | None = None
-    slope_from: Sequence[Path] = ()
-
-    def __post_init__(self) -> None:
-        if not self.files:
-            raise InputError("no market files. Name prices, a price-impact table or OMIE's curves.")
-        if self.up_to_mw is not None and not 1e-3 <= self.up_to_mw <= MAX_UP_TO_MW:
-            raise InputError(
-                f"the range to fit is {self.up_to_mw:g} MW: give 0.001 to {MAX_UP_TO_MW:,.0f} MW."
-            )
-        if self.slope is not None and not 0 <= self.slope <= MAX_SLOPE:
-            raise InputError(
-                f"the slope is {self.slope:g}: give 0 to {MAX_SLOPE:,g} EUR/MWh for each extra MW."
-            )
-        if self.slope is not None and self.slope_from:
-            raise InputError(f"give {_FLAGS}, not both.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,21 +85,20 @@ class Needs:
 
 
 def read_market(
-    given: MarketFiles, progress: Progress = no_progress, needs: Needs | None = None
+    given: MarketSettings, progress: Progress = no_progress, needs: Needs | None = None
 ) -> Reading:
     """Read all that the files hold, or all that `needs` asks for."""
     reading = Reading()
     with open_sources(given.files) as sources:
         # A shell's pattern after --slope-from leaves all files but its first among the others.
-        strays = [s for s in sources if s.kind == "curves"] if given.slope_from else []
-        strays = strays if len(strays) < len(sources) else []
-        sources = [source for source in sources if source not in strays]
+        misplaced = [s for s in sources if s.kind == "curves"] if given.slope_from else []
+        misplaced = misplaced if len(misplaced) < len(sources) else []
+        sources = [source for source in sources if source not in misplaced]
         if curves := curve_files(sources, reading.warnings):
             _refuse_slopes(given, curves[0].label)
             _read_curves(reading, curves, given, needs or Needs(), progress)
             return reading
-        wanted = Wanted(given.country, given.area)
-        parts = read_series(sources, given.zone, wanted, reading.warnings, progress)
+        parts = read_price_series(sources, given.zone, given, reading.warnings, progress)
         tables = [part for part in parts if part.has_slopes]
         if len(tables) == len(parts):
             _refuse_slopes(given, parts[0].source)
@@ -142,37 +108,38 @@ def read_market(
         history = as_history([part for part in parts if not part.has_slopes], given.zone)
         reading.add_prices(history)
         reading.zone, reading.source = history.zone, and_more([str(f) for f in given.files])
-        reading.assumed = _assume(reading, given, strays, tables, progress)
+        reading.assumed = _assume(reading, given, misplaced, tables, progress)
     return reading
 
 
-def _refuse_slopes(given: MarketFiles, source: str) -> None:
+def _refuse_slopes(given: MarketSettings, source: str) -> None:
     if given.slope is not None or given.slope_from:
         raise InputError(
-            f"{source}: has a price impact of its own. Leave out {_FLAGS}, or name files that "
+            f"{source}: has a price impact of its own. Leave out {slope_options()}, or name files that "
             "hold only prices."
         )
 
 
 def _read_curves(
-    reading: Reading, sources: list[Source], given: MarketFiles, needs: Needs, progress: Progress
+    reading: Reading, sources: list[Source], given: MarketSettings, needs: Needs, progress: Progress
 ) -> None:
     periods = needs.periods(read_periods(needs.files(sources), given.country, progress))
     if given.zone and not keeps(given.zone, [period.start for period in periods]):
         raise InputError(
             f"{sources[0].label}: OMIE's curves keep Spain's clock, in Portugal too. "
-            f"Leave out {NAME_THE_CLOCK}."
+            f"Leave out {option('timezone')}."
         )
-    if given.area and not Wanted(area=given.area).matches(given.country) and not given.prices:
-        raise InputError(f"{sources[0].label}: choose the area of OMIE's curves with --country.")
+    if given.area and not is_area(given.country, given.area) and not given.prices:
+        raise InputError(
+            f"{sources[0].label}: choose the area of OMIE's curves with {option('country')}."
+        )
     if given.prices:
         days = {period.start.date() for period in periods}
         reading.add_prices(
             read_prices(
                 given.prices,
                 MARKET_ZONE,
-                country=given.country,
-                area=given.area,
+                options=given,
                 needed=lambda day: needs.all_prices or day in days,
                 progress=progress,
             )
@@ -182,7 +149,7 @@ def _read_curves(
 
 
 def _read_tables(
-    reading: Reading, tables: Sequence[Series], given: MarketFiles, progress: Progress
+    reading: Reading, tables: Sequence[Series], given: MarketSettings, progress: Progress
 ) -> None:
     if given.up_to_mw is not None:
         raise InputError(
@@ -199,22 +166,19 @@ def _read_tables(
         for n, s, minutes, values in zip(*(column.tolist() for column in columns), strict=True)
     ]
     if given.prices:
-        reading.add_prices(
-            read_prices(
-                given.prices, zone, country=given.country, area=given.area, progress=progress
-            )
-        )
+        reading.add_prices(read_prices(given.prices, zone, options=given, progress=progress))
 
 
-def _check_prices_alone(given: MarketFiles, source: str, tables: Sequence[Series]) -> None:
+def _check_prices_alone(given: MarketSettings, source: str, tables: Sequence[Series]) -> None:
     if tables and not given.slope_from:
         raise InputError(
             f"{tables[0].source}: a price-impact table does not go with files that hold only "
-            "prices. Give it with --slope-from, or give those with --prices and --forecast."
+            f"prices. Give it with {option('slope_from')}, or give those with {option('prices')} "
+            f"and {option('forecast', True)}."
         )
     if given.prices:
         raise InputError(
-            f"{source}: holds only prices, so --prices (prices in a scenario) does not apply. "
+            f"{source}: holds only prices, so {option('prices')} does not apply. "
             "Name all files of prices together."
         )
     if given.up_to_mw is not None and not given.slope_from:
@@ -223,7 +187,7 @@ def _check_prices_alone(given: MarketFiles, source: str, tables: Sequence[Series
 
 def _assume(
     reading: Reading,
-    given: MarketFiles,
+    given: MarketSettings,
     curves: list[Source],
     tables: list[Series],
     progress: Progress,
@@ -233,23 +197,26 @@ def _assume(
     if not given.slope_from:
         reading.warnings.append(
             "the files hold only prices, so price impact is left out: the fleets move no price, "
-            f"and gain nothing from a pact. Assume an impact with {_FLAGS}."
+            f"and gain nothing from a pact. Assume an impact with {slope_options()}."
         )
         return Assumed()
     # The other market keeps its own clock and area. Its slopes are laid on by time of day.
     other = Reading()
-    theirs = MarketFiles(given.slope_from, up_to_mw=given.up_to_mw, country=given.country)
+    theirs = MarketSettings(files=given.slope_from, up_to_mw=given.up_to_mw, country=given.country)
     with open_sources(given.slope_from) as sources:
         if found := curve_files([*sources, *curves], reading.warnings):
             if tables:
                 raise InputError(f"{tables[0].source}: a table never goes with curves. Give one.")
             _read_curves(other, found, theirs, Needs(), progress)
         else:
-            tables = [*read_series(sources, None, Wanted(), reading.warnings, progress), *tables]
+            tables = [
+                *read_price_series(sources, None, theirs, reading.warnings, progress),
+                *tables,
+            ]
             for bare in (table for table in tables if not table.has_slopes):
                 raise InputError(
-                    f"{bare.source}: holds only prices, and no slopes to take. Give --slope-from "
-                    "(slope_from in a scenario) OMIE's curves or a price-impact table."
+                    f"{bare.source}: holds only prices, and no slopes to take. Give "
+                    f"{option('slope_from')} OMIE's curves or a price-impact table."
                 )
             _read_tables(other, tables, theirs, progress)
     reading.fit_error = other.fit_error

@@ -7,13 +7,12 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from gridpact.errors import InputError
+from gridpact.errors import InputError, option
 from gridpact.model.calendar import MARKET_ZONE
 from gridpact.model.clock import clock_of, near_spain
 from gridpact.model.types import Floats, Ints
 
 MAX_PERIODS = 2_000_000  # 57 years of quarter hours
-NAME_THE_CLOCK = "--timezone (timezone in a scenario)"
 
 _CENTRAL_EUROPE = ZoneInfo("Europe/Brussels")
 _ROUNDING_EUR_MWH = 0.0101  # publishers round to the cent
@@ -86,10 +85,11 @@ def join_series(parts: Sequence[Series], named: tzinfo | None) -> Joined:
         tiled = len(inside) > 1 and minutes[inside].sum() == minutes[row]
         if not tiled or abs(values[inside, 0].mean() - values[row, 0]) > _ROUNDING_EUR_MWH:
             one, other = parts[origin[row]].source, parts[origin[after[0]]].source
-            moment = datetime.fromtimestamp(start_s[after[0]], zone).isoformat()
+            time = datetime.fromtimestamp(start_s[after[0]], zone).isoformat()
             raise InputError(
                 f"{other}: overlap; {'another row' if one == other else one} has a different "
-                f"price for {moment}. Give each period once, for one area."
+                f"price for {time}. Give each period once, or choose among a file's series with "
+                f"{option('where', 'COLUMN=VALUE')}."
             )
         coarse.append(place)
     rows = np.delete(rows, coarse)
@@ -130,17 +130,17 @@ def _market_clock(parts: Sequence[Series], notes: list[str], warnings: list[str]
     if len(zones) > 1 or (assumed and zone is not MARKET_ZONE):
         raise InputError(
             f"{and_more([part.source for part in parts])}: the files keep different clocks. "
-            f"Name the market's with {NAME_THE_CLOCK}."
+            f"Name the market's with {option('timezone')}."
         )
-    remedy = f"Name another with {NAME_THE_CLOCK}."
+    remedy = f"Name another with {option('timezone')}."
     if zone is not MARKET_ZONE:
         doubtful = not zones and near_spain(written)
         (warnings if doubtful else notes).append(
             f"{parts[0].source}: the market's clock is taken from its "
-            f"{'titles' if zones else 'UTC offsets'}: {zone}, not Spain's. {remedy}"
+            f"{'publisher or headers' if zones else 'UTC offsets'}: {zone}, not Spain's. {remedy}"
         )
         return zone
-    if not zones and (assumed or any(moment.tzinfo == UTC for moment in written)):
+    if not zones and (assumed or any(time.tzinfo == UTC for time in written)):
         notes.append(f"The market's clock is Central European Time, as in Spain. {remedy}")
     return zone if zones or all(part.iberian for part in parts) else _CENTRAL_EUROPE
 

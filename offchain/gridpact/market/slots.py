@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from gridpact.errors import InputError
+from gridpact.errors import InputError, option
 from gridpact.model.horizon import Horizon, count_slots
 from gridpact.model.impact import PriceImpact
 
@@ -58,7 +58,7 @@ def select(spans: Sequence[AnySpan], start: datetime | None, hours: float | None
     if not spans[0].start <= start < spans[-1].end:
         raise InputError(
             f"start is {start.isoformat()}, but {covered}. Choose a start within them, add files, "
-            "or ask for a forecast (--forecast, or forecast = true in a scenario)."
+            f"or ask for a forecast with {option('forecast', True)}."
         )
     end = spans[-1].end
     if hours is not None:

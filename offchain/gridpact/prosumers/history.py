@@ -1,6 +1,6 @@
 """Reading a price history into whole days that end where the planned day starts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -11,17 +11,21 @@ from gridpact.errors import InputError
 from gridpact.files.cells import fold, quote
 from gridpact.files.rows import only, refuse
 from gridpact.files.table import Table
+from gridpact.files.time_columns import time_role
+from gridpact.files.timed_table import TimedTable
 from gridpact.files.times import DAY_S, EPOCH
 from gridpact.files.unused import unused_columns
 from gridpact.model.types import Floats, Ints
 from gridpact.prosumers.homes import HOURS
-from gridpact.prosumers.hourly import HOUR_S, pass_over, read_timed, repeats, row_stamps
+from gridpact.prosumers.hourly import HOUR_S, pass_over, repeats, row_stamps
 from gridpact.prosumers.settings import PriceSettings
-from gridpact.prosumers.units import check_title, per_mwh, price_column
+from gridpact.prosumers.units import per_mwh, read_price_table
 
 SHORT_GAP_HOURS, LONGEST_GAP_HOURS = 3, 7 * HOURS
 TRAINING_DAYS, LAG_DAYS, BACKTEST_DAYS = 21, 7, 30  # the fewest that the model can work with
 
+# Actual load is not known a day ahead, so the header must say that it is a forecast.
+_FORECAST = "(?=.*cast).*(load|demand).*"
 _SUNDAY = 3  # days after 1 January 1970
 
 
@@ -40,18 +44,20 @@ def read_history(
     path: Path, settings: PriceSettings, start: datetime, warnings: list[str]
 ) -> History:
     """Read the days that the model uses. No price from `start` onwards is kept."""
-    price, spellings = price_column(settings)
-    columns = {price: spellings, **dict.fromkeys(settings.load_columns or (), ())}
-    table = read_timed(path, columns, others=settings.load_columns is None)
-    check_title(table, price, settings)
-    loads = settings.load_columns or [name for name in table.names if _is_load_forecast(name)]
+    named = [fold(header) for header in settings.load_columns or ()]
+    found = read_price_table(
+        path, settings, [_FORECAST] if settings.load_columns is None else named
+    )
+    table = found.table
+    loads = [name for name in table.names if name.startswith("also")]
+    for header in settings.load_columns or ():
+        if fold(header) not in (fold(table.titles[name]) for name in loads):
+            raise InputError(f"{table.source}: no column {quote(header)}. Check load_columns.")
     if not loads and settings.load_columns is None:
         warnings.append(f"{table.source}: has no load forecast. Name one in load_columns.")
+    warnings += unused_columns([table])
 
-    read = {n: t for n, t in table.titles.items() if n in ("start", "date", "hour", price, *loads)}
-    warnings += unused_columns([replace(table, titles=read)])
-
-    table, hours, twice = _hours_after(start, table, warnings)
+    table, hours, twice = _hours_after(start, found, warnings)
     days = min(-hours.min() // HOURS, settings.backtest_days + settings.window_days + LAG_DAYS)
     if days < (needed := TRAINING_DAYS + LAG_DAYS + BACKTEST_DAYS):
         raise InputError(
@@ -61,8 +67,8 @@ def read_history(
     first = start.replace(tzinfo=None) - timedelta(days=int(days))
     hours += days * HOURS
     problem = "comes twice, and not at a clock change. Keep one market, with one row for each time."
-    refuse(table, "start", twice & (hours >= 0) & (hours < (days + 1) * HOURS), problem)
-    prices, observed = _series(table, price, hours, first, days, warnings)
+    refuse(table, time_role(table), twice & (hours >= 0) & (hours < (days + 1) * HOURS), problem)
+    prices, observed = _series(table, "price", hours, first, days, warnings)
     forecasts = [_series(table, name, hours, first, days + 1, [])[0] for name in loads]
     return History(
         table.source,
@@ -73,26 +79,20 @@ def read_history(
     )
 
 
-def _is_load_forecast(title: str) -> bool:
-    """Actual load is not known a day ahead, so the title must say that it is a forecast."""
-    folded = fold(title)
-    return ("load" in folded or "demand" in folded) and "cast" in folded
-
-
 def _hours_after(
-    start: datetime, table: Table, warnings: list[str]
+    start: datetime, found: TimedTable, warnings: list[str]
 ) -> tuple[Table, Ints, NDArray[np.bool_]]:
     """The rows that have a time, their hours after `start`, and which repeat an earlier one.
 
     Hours are on the market's clock, where a clock change leaves one empty or doubled.
     """
-    stamps, hour = row_stamps(table, start)
+    table, stamps = found.table, row_stamps(found, start, warnings)
     timed = ~np.isnan(stamps.clock_s)
     pass_over(table, ~timed, warnings)
     clock, given = stamps.clock_s[timed], stamps.offset_s[timed]
     changing = clock % DAY_S < 4 * HOUR_S
-    if hour is not None:
-        changing |= hour[timed] >= HOURS - 1
+    if not table.has("start"):  # an hour 25 is read as the day's last
+        changing |= clock % DAY_S >= DAY_S - HOUR_S
     changing &= (clock // DAY_S % 7 == _SUNDAY) & np.isnan(given)
     offset = np.nan_to_num(given)
     twice = (repeats(clock - offset) > 0) & ~changing

@@ -1,89 +1,41 @@
 """Picking the planned day out of tables that have a time column."""
 
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from datetime import datetime, timedelta
-from functools import cache
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gridpact.errors import InputError
-from gridpact.files.cells import fold, quote
-from gridpact.files.durations import since_midnight
-from gridpact.files.rows import only, refuse, stamps_near
-from gridpact.files.table import Table, read_table
-from gridpact.files.times import DAY_S, Stamps, is_clock
+from gridpact.files.cells import quote
+from gridpact.files.rows import only, refuse
+from gridpact.files.table import Table
+from gridpact.files.text import read_bytes
+from gridpact.files.time_columns import time_role
+from gridpact.files.timed_table import SeriesOptions, TimedTable, by_name, find_timed_table
+from gridpact.files.times import Stamps
+from gridpact.files.timing import read_timing
 from gridpact.model.types import Floats, Ints
 from gridpact.prosumers.homes import HOURS
 
 HOUR_S = 3600
-
-_DATES = ("day", "fecha", "datum")
-_TIME_COLUMNS = {
-    "start": ("opr_dt_pt", "datetime", "timestamp", "start_time", "time", "date", *_DATES, ""),
-    "date": ("start_date", *_DATES),
-    "hour": ("hour_ending", "opr_hr_pt", "time", "start_time", "hora", "heure", "uhrzeit"),
-}
-_RANGE = re.compile(r"^(\d\d?:\d\d) ?[-\u2013] ?\d\d?:\d\d$")
-_MIDNIGHT = re.compile(r"[T ]00?:00(:00)?$")  # as a workbook writes a date
 
 
 def read_timed(
     path: Path,
     columns: Mapping[str, Sequence[str]],
     optional: Sequence[str] = (),
-    others: bool = False,
-) -> Table:
-    """A table with a `start`, which may be split into a date and a clock time or an `hour`."""
-    optional = ["date", "hour", *optional]
-    table = read_table(path, {**_TIME_COLUMNS, **columns}, optional=optional, others=others)
-    return joined(joined(table, "start", "date", "start"), "start", "start", "hour")
+    options: SeriesOptions | None = None,
+) -> TimedTable:
+    return find_timed_table(read_bytes(path), str(path), by_name(columns, optional), options)
 
 
-def joined(table: Table, name: str, date: str, clock: str) -> Table:
-    """Make `name` the date and the clock time together, in the rows where they are apart."""
-    if not (table.has(date) and table.has(clock)):
-        return table
-    time, day = cache(_time_of_day), cache(lambda text: _MIDNIGHT.sub("", text.strip()))
-    cells = [
-        f"{day(first)} {time(second)}" if time(second) and ":" not in day(first) else own
-        for own, first, second in zip(*(table.cells[n] for n in (name, date, clock)), strict=True)
-    ]
-    return replace(table, cells={**table.cells, name: cells})
-
-
-def _time_of_day(cell: str) -> str:
-    """A clock time, or the start of a range of two, or else nothing."""
-    text = _RANGE.sub(r"\1", cell.strip())
-    return text if is_clock(text) or not np.isnan(since_midnight(text)) else ""
-
-
-def _starts(table: Table, stamps: Stamps) -> Stamps:
-    """Times are the ends of their intervals if their title says so, or if days end in 24:00."""
-    times, hours = "|".join(set(table.cells["start"])), table.cells.get("hour", [""])
-    titled = ":" in hours[0] and "ending" in fold(table.titles["hour"])
-    if not titled and (not re.search("[ T]24:00", times) or re.search("[ T]0?0:00", times)):
-        return stamps
-    steps = np.diff(np.unique(stamps.clock_s[~np.isnan(stamps.clock_s)]))
-    return replace(stamps, clock_s=stamps.clock_s - np.median(steps)) if len(steps) else stamps
-
-
-def row_stamps(table: Table, start: datetime) -> tuple[Stamps, Floats | None]:
-    """Each row's time, or NaN. Where dates have an `hour` beside them, also that, from 0."""
-    stamps = stamps_near(table, "start", start, lenient=True)
-    if np.isnan(stamps.clock_s).all():
-        table.stamps("start")  # says why
-    if not table.has("hour") or np.nansum(stamps.clock_s % DAY_S):
-        return _starts(table, stamps), None
-    hour = table.numbers("hour", lenient=True)
-    hour[(hour < 0) | (hour > HOURS + 1)] = np.nan
-    if np.isnan(hour).all():
-        raise table.error(0, "hour", "is not an hour. Give 1 to 25, or a time such as 13:00.")
-    hour -= min(np.nanmin(hour), 1)
-    return replace(stamps, clock_s=stamps.clock_s + HOUR_S * np.minimum(hour, HOURS - 1)), hour
+def row_stamps(found: TimedTable, start: datetime, warnings: list[str]) -> Stamps:
+    """Each row's start, or NaN. It has no UTC offset unless the file names its zone."""
+    timing = read_timing(found, start.tzinfo or UTC, start, lenient=True)
+    warnings += [f"{found.table.source}: {warning}" for warning in timing.warnings]
+    return timing.written
 
 
 def seconds_after(start: datetime, stamps: Stamps) -> Floats:
@@ -101,9 +53,9 @@ def pass_over(table: Table, untimed: NDArray[np.bool_], warnings: list[str]) -> 
         )
 
 
-def on_the_day(table: Table, start: datetime, warnings: list[str]) -> tuple[Table, Floats]:
+def on_the_day(found: TimedTable, start: datetime, warnings: list[str]) -> tuple[Table, Floats]:
     """The day's rows and their seconds after `start`. No other cell is looked at."""
-    seconds = seconds_after(start, row_stamps(table, start)[0])
+    table, seconds = found.table, seconds_after(start, row_stamps(found, start, warnings))
     today, untimed = (seconds >= 0) & (seconds < HOURS * HOUR_S), np.isnan(seconds)
     if not today.any():
         first, last = (start + timedelta(seconds=f(seconds)) for f in (np.nanmin, np.nanmax))
@@ -111,9 +63,9 @@ def on_the_day(table: Table, start: datetime, warnings: list[str]) -> tuple[Tabl
             f"{table.source}: has no row for the day from {start.isoformat()}. It runs from "
             f"{first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}. Change the start or the table."
         )
-    amid = np.r_[True, today[:-1]] & np.r_[today[1:], False]
+    between = np.r_[True, today[:-1]] & np.r_[today[1:], False]
     problem = "does not give a date and time. Write one, such as 2025-03-04T12:00:00+01:00."
-    refuse(table, "start", untimed & amid, problem)
+    refuse(table, time_role(table), untimed & between, problem)
     pass_over(table, untimed, warnings)
     return only(table, today), seconds[today]
 
@@ -143,7 +95,7 @@ def hourly_means(
     place = (0 if owner is None else owner * per_day) + seconds // step
     refuse(
         table,
-        "start",
+        time_role(table),
         repeats(place),
         "comes twice. Delete one row, name each row's home, or write UTC offsets if the clock "
         "changes.",

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from gridpact.errors import InputError
+from gridpact.errors import InputError, options_as
 from gridpact.files.cells import fold, nearest, quote
 from gridpact.files.rows import refuse
 from gridpact.files.table import Table, read_table
+from gridpact.files.timed_table import TimedTable
 from gridpact.files.unused import unused_columns
 from gridpact.model.horizon import Horizon
 from gridpact.model.types import Floats
@@ -46,15 +47,15 @@ _Day = tuple[Table, Floats]  # the day's rows, and their seconds after its start
 def read_homes(path: Path, settings: Settings, horizon: Horizon, warnings: list[str]) -> Homes:
     """Read the tables that the file at `path` names, and refuse a home that has no plan."""
     folder, start = path.parent, horizon.starts[0]
-    load = _profile_table(folder, settings.load, "load")
-    solar = _profile_table(folder, settings.solar, "solar") if settings.solar else None
+    load, load_day = _read_profile(folder, settings.load, "load", start, warnings)
+    solar, solar_day = None, None
+    if settings.solar:
+        solar, solar_day = _read_profile(folder, settings.solar, "solar", start, warnings)
     equipment = _equipment_table(folder / settings.homes.file) if settings.homes.file else None
     trips = read_trips(folder / settings.trips, warnings) if settings.trips else None
     unused = unused_columns(filter(None, (load, solar, trips)), ["home"])
     unused += unused_columns(filter(None, [equipment]), _EQUIPMENT)
     warnings += unused
-    load_day = on_the_day(load, start, warnings)
-    solar_day = on_the_day(solar, start, warnings) if solar else None
     names = home_names([load_day[0], equipment, solar_day[0] if solar_day else None, trips])
     if absent := sorted(named_homes(load) - set(names)):
         warnings.append(
@@ -94,13 +95,13 @@ def read_homes(path: Path, settings: Settings, horizon: Horizon, warnings: list[
     ):
         if missing.any():  # a column that was not read may be the cause
             raise InputError(
-                " ".join([f"{path}: {_blame(names, horizon, missing, problem)}", *unused])
+                " ".join([f"{path}: {_name_homes(names, horizon, missing, problem)}", *unused])
             )
     limits = own["import_kw"][:, None], own["export_kw"][:, None]
     return Homes(names, load_kw, solar_kw, *limits, limit_kw, least, most)
 
 
-def _blame(names: Sequence[str], horizon: Horizon, missing: Floats, problem: str) -> str:
+def _name_homes(names: Sequence[str], horizon: Horizon, missing: Floats, problem: str) -> str:
     homes = np.flatnonzero(missing.any(axis=1)).tolist()
     hour = int(np.flatnonzero(missing[homes[0]])[0])
     reason = problem.format(missing[homes[0], hour], hour_label(horizon, hour))
@@ -111,20 +112,28 @@ def _blame(names: Sequence[str], horizon: Horizon, missing: Floats, problem: str
     return f"home {quote(names[homes[0]])} {reason}{also}"
 
 
-def _profile_table(folder: Path, settings: ProfileSettings, kind: str) -> Table:
+def _read_profile(
+    folder: Path, settings: ProfileSettings, kind: str, start: datetime, warnings: list[str]
+) -> tuple[Table, _Day]:
+    with options_as("key", f"in {kind} = {{ ... }}"):
+        found = _profile_table(folder, settings, kind)
+        return found.table, on_the_day(found, start, warnings)
+
+
+def _profile_table(folder: Path, settings: ProfileSettings, kind: str) -> TimedTable:
     """A table whose column of values has a name that ends in its unit."""
     columns: dict[str, Sequence[str]] = {"home": HOME_SPELLINGS}
     if settings.column and settings.unit:
         columns[f"{settings.column} in {settings.unit}"] = (settings.column,)
-        return read_timed(folder / settings.file, columns, ["home"])
+        return read_timed(folder / settings.file, columns, ["home"], settings)
     values = {f"{kind}_kw": ("kw",), f"{kind}_kwh": ("kwh",)}
-    table = read_timed(folder / settings.file, {**columns, **values}, ["home", *values])
-    if not any(map(table.has, values)):
+    found = read_timed(folder / settings.file, {**columns, **values}, ["home", *values], settings)
+    if not any(map(found.table.has, values)):
         raise InputError(
-            f"{table.source}: no column '{kind}_kw' or '{kind}_kwh'. Rename the column, or write "
-            f'{kind} = {{ file = "...", column = "...", unit = "kW" }}.'
+            f"{found.table.source}: no column '{kind}_kw' or '{kind}_kwh'. Rename the column, or "
+            f'write {kind} = {{ file = "...", column = "...", unit = "kW" }}.'
         )
-    return table
+    return found
 
 
 def _profile(
@@ -132,7 +141,7 @@ def _profile(
 ) -> Floats:
     """kW by home and hour. If the table names homes, those not `due` in it have none."""
     table = day[0]
-    column = next(name for name in table.names if name not in ("home", "start", "date", "hour"))
+    column = next(name for name in table.names if fold(name).endswith(("kw", "kwh")))
     values = table.numbers(column)
     least = -max(_STANDBY_KW, _STANDBY_SHARE * values.max()) if standby else 0
     refuse(table, column, (values < least) | (values > MAX_AMOUNT), _OUT_OF_RANGE)
@@ -154,9 +163,9 @@ def _profile(
 
 def _equipment_table(path: Path) -> Table:
     table = read_table(path, {"home": HOME_SPELLINGS, **_EQUIPMENT}, optional=_EQUIPMENT)
-    for title in sorted(set(table.header) - set(table.titles.values())):
-        if (close := nearest(title, _EQUIPMENT)) and not table.has(close):
-            raise InputError(f"{table.source}: unknown column {quote(title)}. Call it {close!r}.")
+    for header in sorted(set(table.header) - set(table.titles.values())):
+        if (close := nearest(header, _EQUIPMENT)) and not table.has(close):
+            raise InputError(f"{table.source}: unknown column {quote(header)}. Call it {close!r}.")
     return table
 
 

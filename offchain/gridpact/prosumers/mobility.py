@@ -44,7 +44,7 @@ def pool_bounds(
 
 def _read_bounds(path: Path, horizon: Horizon, warnings: list[str]) -> Floats:
     whole = read_timed(path, dict.fromkeys(BOUND_COLUMNS, ()))
-    warnings += unused_columns([whole])
+    warnings += unused_columns([whole.table])
     table, _ = day = on_the_day(whole, horizon.starts[0], warnings)
     columns = []
     for name in BOUND_COLUMNS:

@@ -11,11 +11,11 @@ from gridpact.model.types import Floats, Progress
 from gridpact.prosumers.forecast import forecast
 from gridpact.prosumers.history import read_history
 from gridpact.prosumers.homes import HOURS
-from gridpact.prosumers.hourly import hourly_means, on_the_day, read_timed
+from gridpact.prosumers.hourly import hourly_means, on_the_day
 from gridpact.prosumers.matrix import read_matrix
 from gridpact.prosumers.pool import KWH_PER_MWH, Prices
 from gridpact.prosumers.settings import PriceSettings
-from gridpact.prosumers.units import check_title, per_mwh, price_column
+from gridpact.prosumers.units import per_mwh, read_price_table
 
 
 def read_prices(
@@ -40,12 +40,10 @@ def read_prices(
 
 def _mean(path: Path, settings: PriceSettings, start: datetime, warnings: list[str]) -> Floats:
     if isinstance(settings.mean, Path):
-        name, spellings = price_column(settings)
-        table = read_timed(path.parent / settings.mean, {name: spellings})
-        check_title(table, name, settings)
-        warnings += unused_columns([table])
-        day = on_the_day(table, start, warnings)
-        return per_mwh(hourly_means(day, name, start)[0][0], settings, table.source)
+        found = read_price_table(path.parent / settings.mean, settings)
+        warnings += unused_columns([found.table])
+        day = on_the_day(found, start, warnings)
+        return per_mwh(hourly_means(day, "price", start)[0][0], settings, found.table.source)
     mean = np.array(settings.mean)
     if len(mean) != HOURS:
         raise InputError(

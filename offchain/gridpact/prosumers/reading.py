@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from gridpact.errors import options_as
 from gridpact.files.config import read_config
 from gridpact.model.horizon import make_horizon
 from gridpact.model.types import Progress, no_progress
@@ -28,6 +29,7 @@ def read_pool(path: str | Path | None = None, *, progress: Progress = no_progres
     progress("Reading the homes", 0, None)
     homes = read_homes(path, settings, horizon, warnings)
     bounds = pool_bounds(path, settings.mobility, homes, horizon, warnings)
-    prices = read_prices(path, settings.prices, horizon.starts[0], warnings, progress)
+    with options_as("key", "under [prices]"):
+        prices = read_prices(path, settings.prices, horizon.starts[0], warnings, progress)
     weights = settings.risk_aversion, settings.smoothing
     return Pool(str(path), horizon, homes, prices, bounds, *weights, tuple(warnings))

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from gridpact.files.config import Strict
+from gridpact.files.timed_table import SeriesOptions
 
 MAX_HOMES = 50_000
 MAX_AMOUNT = 10_000  # kW or kWh, for one home
@@ -17,7 +18,7 @@ Amount = Annotated[float, Field(ge=0, le=MAX_AMOUNT)]
 _UNIT = re.compile(r"\s*(\S{1,8}?)\s*(?:/|per)\s*([km])wh\s*", re.IGNORECASE)
 
 
-class ProfileSettings(Strict):
+class ProfileSettings(SeriesOptions):
     file: Path
     column: str | None = None
     unit: Literal["kW", "kWh"] | None = None
@@ -63,9 +64,11 @@ class MobilitySettings(Strict):
         return self
 
 
-class PriceSettings(Strict):
+class PriceSettings(SeriesOptions):
     unit: str
-    column: str | None = None
+    price_column: str | None = None
+    column: str | None = None  # the same, by its older name
+    area: str | None = None
     mean: Path | list[float] | None = None
     covariance: Path | list[list[float]] | None = None
     history: Path | None = None
@@ -94,7 +97,13 @@ class PriceSettings(Strict):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        given = self.model_fields_set - {"unit", "column"}
+        given = self.model_fields_set - {
+            "unit",
+            "column",
+            "price_column",
+            "area",
+            *SeriesOptions.model_fields,
+        }
         direct = {"mean", "covariance"}
         if ("mean" not in given or given - direct) and (given & direct or self.history is None):
             raise ValueError("give either mean and covariance, or history and its options.")

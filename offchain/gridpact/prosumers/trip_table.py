@@ -1,20 +1,23 @@
 """The day's trips, out of a table that may span many days."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from gridpact.errors import InputError
 from gridpact.files.cells import is_missing
+from gridpact.files.durations import since_midnight
 from gridpact.files.rows import only, refuse, stamps_near
 from gridpact.files.table import Table, read_table
 from gridpact.files.times import is_clock
 from gridpact.prosumers.homes import HOURS
 from gridpact.prosumers.hourly import (
     HOUR_S,
-    joined,
     pass_over,
     seconds_after,
 )
@@ -24,6 +27,7 @@ from gridpact.prosumers.settings import (
 )
 from gridpact.prosumers.trips import Trips
 
+_MIDNIGHT = re.compile(r"[T ]00?:00(:00)?$")  # as a workbook writes a date
 _LEAVES, _RETURNS = (
     ("depart", "departure", "leave", "start"),
     ("return", "arrive", "arrival", "back", "end"),
@@ -38,6 +42,24 @@ _TRIP_DATES = {
     "depart_date": [*(f"{word} date" for word in _LEAVES), "date", "day"],
     "return_date": [f"{word} date" for word in _RETURNS],
 }
+
+
+def _joined(table: Table, name: str, date: str, clock: str) -> Table:
+    """Make `name` the date and the clock time together, in the rows where they are apart."""
+    if not (table.has(date) and table.has(clock)):
+        return table
+    time, day = cache(_time_of_day), cache(lambda text: _MIDNIGHT.sub("", text.strip()))
+    cells = [
+        f"{day(first)} {time(second)}" if time(second) and ":" not in day(first) else own
+        for own, first, second in zip(*(table.cells[n] for n in (name, date, clock)), strict=True)
+    ]
+    return replace(table, cells={**table.cells, name: cells})
+
+
+def _time_of_day(cell: str) -> str:
+    """A clock time, or else nothing."""
+    text = cell.strip()
+    return text if is_clock(text) or not np.isnan(since_midnight(text)) else ""
 
 
 def read_trips(path: Path, warnings: list[str]) -> Table | None:
@@ -59,8 +81,8 @@ def trips_of_day(
     shared = np.array([is_clock(cell) for cell in table.cells["return"]]) & (
         not table.has("return_date")
     )
-    table = joined(table, "depart", "depart_date", "depart")
-    table = joined(
+    table = _joined(table, "depart", "depart_date", "depart")
+    table = _joined(
         table, "return", "return_date" if table.has("return_date") else "depart_date", "return"
     )
     depart, back = (

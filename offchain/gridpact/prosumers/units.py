@@ -1,35 +1,41 @@
-"""Keeping prices per MWh apart from prices per kWh."""
+"""Finding a pool's prices in a table, and keeping those per MWh apart from those per kWh."""
+
+from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
 from gridpact.errors import InputError
-from gridpact.files.cells import fold, quote
-from gridpact.files.table import Table
+from gridpact.files.cells import quote
+from gridpact.files.text import read_bytes
+from gridpact.files.timed_table import TimedTable, tables
+from gridpact.files.units import STRONG_CURRENCIES, currency_in, price_scale
+from gridpact.market.columns import find_prices, labels
+from gridpact.market.settings import PriceOptions
 from gridpact.model.types import Floats
 from gridpact.prosumers.pool import KWH_PER_MWH
 from gridpact.prosumers.settings import PriceSettings
 
-# Currencies in which no day's median price has come near 3 a kWh.
-_LARGE_CURRENCIES = {"EUR", "USD", "GBP", "CHF", "CAD", "AUD", "NZD", "€", "$", "£"}
+# OT is the header in the data sets of epftoolbox.
+_USUAL_HEADERS = "price(per)?([a-z]{3})?(per)?([km]wh)?|mean|lmp|ot"
 
 
-def price_column(settings: PriceSettings) -> tuple[str, list[str]]:
-    """The name of the column of prices, and its other spellings."""
-    if settings.column:
-        return settings.column, []
-    joints = ("", "per", settings.currency, f"{settings.currency} per")
-    units = [f"{joint} {energy}" for joint in joints for energy in ("MWh", "kWh")]
-    # OT is the title in the data sets of epftoolbox.
-    return "price", [*(f"price {unit}" for unit in units), "mean", "lmp", "OT", *units]
-
-
-def check_title(table: Table, name: str, settings: PriceSettings) -> None:
-    title, other = table.titles[name], "MWh" if settings.per_kwh else "kWh"
-    if fold(other) in fold(title):
-        raise InputError(
-            f"{table.source}: the column {quote(title)} is per {other}, but the unit is given as "
-            f"{settings.unit}. Correct one of them."
+def read_price_table(path: Path, settings: PriceSettings, also: Sequence[str] = ()) -> TimedTable:
+    """The table that `gridpact market` would find, if it does not contradict the stated unit."""
+    given = settings.model_dump(include=set(PriceOptions.model_fields))
+    options = PriceOptions(**given | {"price_column": settings.price_column or settings.column})
+    candidates = tables(read_bytes(path), str(path))
+    found, _ = find_prices(candidates, str(path), options, also, _USUAL_HEADERS)
+    unit = next(filter(price_scale, labels(found)), settings.unit)
+    if price_scale(unit) != price_scale(settings.unit):
+        size = {1: "per MWh", 10: "in hundredths per kWh"}.get(
+            int(price_scale(unit) or 0), "per kWh"
         )
+        raise InputError(
+            f"{found.table.source}: the column {quote(found.table.titles['price'])} is {size}, but "
+            f"the unit is given as {settings.unit}. Correct one of them."
+        )
+    return found
 
 
 def per_mwh(prices: Floats, settings: PriceSettings, source: str) -> Floats:
@@ -38,7 +44,11 @@ def per_mwh(prices: Floats, settings: PriceSettings, source: str) -> Floats:
     typical, largest = float(np.median(sizes)), float(sizes.max())
     if largest > 1e9:
         raise InputError(f"{source}: has a price of {largest:.3g}. Check the column and its unit.")
-    if settings.per_kwh and typical > 3 and settings.currency.upper() in _LARGE_CURRENCIES:
+    if (
+        price_scale(settings.unit) == KWH_PER_MWH
+        and typical > 3
+        and currency_in(settings.unit) in STRONG_CURRENCIES
+    ):
         raise InputError(
             f"{source}: a typical price is {typical:.4g}, which looks like a price per MWh, not "
             f'{settings.unit}. Write unit = "{settings.currency}/MWh".'

@@ -11,8 +11,7 @@ from gridpact.files.config import Strict
 from gridpact.fleet.options import LogOptions
 from gridpact.fleet.sample import MAX_VEHICLES
 from gridpact.market.bids import BidOptions
-from gridpact.market.forecast import Method
-from gridpact.market.omie import Country
+from gridpact.market.settings import MarketSettings
 from gridpact.model.horizon import LAST_YEAR
 from gridpact.protocol.terms import (
     DEV_ACCOUNTS,
@@ -23,26 +22,6 @@ from gridpact.protocol.terms import (
 )
 
 _WEEK_SECONDS = 7 * 24 * 3600
-
-
-class MarketSettings(Strict):
-    files: list[Path] = Field(min_length=1)
-    prices: list[Path] = Field(default_factory=list)
-    start: datetime | None = None
-    hours: float | None = None
-    up_to_mw: float | None = None
-    forecast: bool = False
-    method: Method | None = None
-    country: Country = "ES"
-    area: str | None = None
-    timezone: str | None = None
-    slope: float | None = None
-    slope_from: list[Path] = Field(default_factory=list)
-
-    @field_validator("files", "prices", "slope_from", mode="before")
-    @classmethod
-    def _one_is_a_list(cls, given: object) -> object:
-        return [given] if isinstance(given, str) else given
 
 
 class PactSettings(Strict):

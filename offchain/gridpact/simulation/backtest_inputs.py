@@ -7,18 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from gridpact.errors import InputError
+from gridpact.errors import InputError, option, options_as
 from gridpact.market.forecast import forecast_horizon, price_slots, typical_day
 from gridpact.market.history import PriceHistory
-from gridpact.market.load import load_market, named_zone
+from gridpact.market.load import load_market
 from gridpact.market.prices import read_prices
-from gridpact.market.reading import MarketFiles, Reading, read_market
+from gridpact.market.reading import Reading, read_market
+from gridpact.market.settings import MarketSettings
 from gridpact.market.slots import Slot
 from gridpact.model.horizon import Horizon, localise
 from gridpact.model.requirements import Requirements
 from gridpact.model.types import Progress, no_progress
 from gridpact.scenario.load import EXAMPLE, located, read_parties, read_settings, source_name
-from gridpact.scenario.settings import MarketSettings
 from gridpact.simulation.backtest_nights import PastMarket, clock_span
 
 _DAY_MINUTES = 24 * 60
@@ -37,20 +37,20 @@ def read_inputs(
     scenario: Path | None = None,
     prices: Sequence[Path] = (),
     *,
-    timezone: str | None = None,
-    area: str | None = None,
     progress: Progress = no_progress,
+    **options: object,
 ) -> Inputs:
-    """`prices` replace the scenario's own. `timezone` and `area` are theirs, or else its."""
-    if (timezone or area) and not prices:
-        raise InputError("--timezone and --area describe --prices. Add those, or leave them out.")
+    """`prices` replace the scenario's own. `options` say how to read them, as its keys do."""
+    if (named := {key: value for key, value in options.items() if value}) and not prices:
+        raise InputError(
+            f"{' and '.join(map(option, named))} can only describe {option('prices')}. "
+            "Add those, or leave the description out."
+        )
     path = scenario or EXAMPLE
     settings = read_settings(path)
     given = settings.market
-    with located(f"{path}, market"):
-        options = given.up_to_mw, given.country, given.area, named_zone(given.timezone)
-        files = MarketFiles(given.files, given.prices, *options, given.slope, given.slope_from)
-        reading = read_market(files, progress)
+    with located(f"{path}, market"), options_as("key", "under [market]"):
+        reading = read_market(given, progress)
         horizon = _horizon(given, reading, progress)
     parties, notes, warnings = read_parties(path, settings, horizon, progress)
     for party in parties:
@@ -62,10 +62,8 @@ def read_inputs(
     reading.notes += notes
     reading.warnings += warnings
     if prices:
-        zone, area = named_zone(timezone or given.timezone), area or given.area
-        reading.add_prices(
-            read_prices(prices, zone, country=given.country, area=area, progress=progress)
-        )
+        own = given.model_dump(include={"country", "area", "timezone"})
+        reading.add_prices(read_prices(prices, progress=progress, **own | named))
     market = PastMarket(_prices(reading), reading.slots, _typical(reading))
     fleets = [party.fleet for party in parties if party.fleet]
     return Inputs(source_name(path), market, fleets, reading.notes, reading.warnings)

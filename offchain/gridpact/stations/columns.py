@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gridpact.files.cells import quote
 from gridpact.files.numbers import decimal_mark
@@ -53,11 +54,19 @@ def counts(table: Table, name: str, *, most: int) -> Ints:
     return values.astype(np.int64)
 
 
-def node_positions(table: Table, name: str, index: Mapping[str, int]) -> Ints:
+def node_positions(
+    table: Table, name: str, index: Mapping[str, int], required: ArrayLike = True
+) -> Ints:
+    """-1 for an id that is no node, in the rows where one is not `required`."""
     # A column of whole numbers comes back from pandas as 123.0 once it has held a gap.
     ids = table.text(name)
     positions = np.array([index.get(id_, index.get(id_.removesuffix(".0"), -1)) for id_ in ids])
-    refuse(table, name, positions < 0, "is not a node of the road network. Use one of its ids.")
+    refuse(
+        table,
+        name,
+        (positions < 0) & np.asarray(required),
+        "is not a node of the road network. Use one of its ids.",
+    )
     return positions
 
 

@@ -52,7 +52,12 @@ def places(
     named = _filled(table, node) | (table.has(node) and not any(map(table.has, others)))
     nodes, usable = np.zeros(len(table), np.int64), roads.usable(role)
     if named.any():
-        nodes[named] = node_positions(only(table, named), node, roads.index)
+        # A station may have an OpenStreetMap id of its own, as it is mapped beside the road.
+        unplaced = ~_filled(table, *others)[named]
+        nodes[named] = node_positions(only(table, named), node, roads.index, unplaced)
+        problem = f"its {quote(table.titles[node])} is no road node, so its coordinates are used."
+        _warn(table, nodes < 0, problem, warnings)
+        named &= nodes >= 0
     if not named.all():
         nodes[~named] = _snap(only(table, ~named), role, roads, usable)
     _warn(

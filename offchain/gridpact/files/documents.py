@@ -1,0 +1,108 @@
+"""Every table in a JSON document, for the small and varied answers of price APIs.
+
+`records` streams one long list instead, as a charging log needs.
+"""
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+from typing import Any
+
+from gridpact.errors import InputError
+from gridpact.files.grids import HEAD_ROWS, Grid
+from gridpact.files.records import Place, Record, json_decoder, record_fields, records_grid
+
+_NEXT = re.compile(r"[^\s,]")
+_FIGURE_OR_TIME = re.compile(r"[-+]?[\d.,]+(?:[eE].*)?$|.*\d:\d\d")
+_DEEPEST = 8
+
+_Lists = dict[Place, list[tuple[Record, list[Record]]]]  # each part with its envelope's labels
+
+
+def json_tables(data: bytes, name: str) -> dict[str, Grid]:
+    """By path: lists of records or of rows, and lists of one length side by side.
+
+    The labels of the objects around a list, such as its area and unit, are further columns.
+    """
+    text, documents, position, decode = data.decode(), [], 0, json_decoder()
+    while found := _NEXT.search(text, position):
+        try:
+            document, position = decode(text, found.start())
+        except (json.JSONDecodeError, RecursionError) as error:
+            line = getattr(error, "lineno", 1)
+            raise InputError(
+                f"{name}: is cut off or damaged at line {line:,}. Download it again."
+            ) from None
+        documents.append(document)
+    lists: _Lists = defaultdict(list)
+    _collect(documents if documents[1:] else documents[0], (), {}, lists, _DEEPEST)
+    if not lists:
+        raise InputError(f"{name}: holds no records. Download it again for a longer period.")
+    tables = {}
+    for place, parts in islice(lists.items(), HEAD_ROWS):
+        records = partial(_records, parts)
+        fields = [field for r in islice(records(), HEAD_ROWS) for field in record_fields(r)]
+        tables[".".join(place) or "."] = records_grid(records, fields)
+    return tables
+
+
+def _records(parts: list[tuple[Record, list[Record]]]) -> Iterator[Record]:
+    for labels, records in parts:
+        yield from (labels | record for record in records) if labels else records
+
+
+def _collect(node: Any, place: Place, labels: Record, lists: _Lists, depth: int) -> None:
+    children: list[tuple[Place, Any]] = []
+    if type(node) is list and node and _is_column(node[0]) and type(node[0]) is list:
+        rows = [{str(n): cell for n, cell in enumerate(row)} for row in node if type(row) is list]
+        lists[place].append((labels, rows))
+    elif type(node) is list:
+        if records := [member for member in node if type(member) is dict]:
+            lists[place].append((labels, records))
+        if len(records) < len(node) or any(list in map(type, r.values()) for r in node[:HEAD_ROWS]):
+            children = [(place, member) for member in node]
+    elif type(node) is dict:
+        beside = [value for value in node.values() if type(value) is dict]
+        labels = labels | {
+            key: value
+            for part in (*beside[:HEAD_ROWS], node)
+            for key, value in islice(part.items(), HEAD_ROWS)
+            if type(value) is str and not key[:1].isdigit() and not _FIGURE_OR_TIME.match(value)
+        }
+        if columns := _columns(node):
+            rows = [
+                dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+            ]
+            lists[place].append((labels, rows))
+        if _is_indexed(node) and len(beside) == len(node):
+            return _collect(
+                [{"index": k} | v for k, v in node.items()], place, labels, lists, depth
+            )
+        children = [(place if k[:1].isdigit() else (*place, k), v) for k, v in node.items()]
+    for below, child in children if depth else ():
+        _collect(child, below, labels, lists, depth - 1)
+    return None
+
+
+def _columns(node: Record) -> dict[str, list[Any]]:
+    """The longest lists of plain values. pandas writes each as an object, keyed by the index."""
+    found = {key: value for key, value in node.items() if _is_column(value)}
+    longest = max(map(len, found.values()), default=0)
+    found = {key: value for key, value in found.items() if len(value) == longest}
+    index = next((list(value) for value in found.values() if type(value) is dict), None)
+    columns = {k: v if type(v) is list else list(map(v.get, index or ())) for k, v in found.items()}
+    columns |= {"index": index} if index else {}
+    return columns if len(columns) > 1 else {}
+
+
+def _is_column(value: Any) -> bool:
+    cells = value if type(value) is list else value.values() if _is_indexed(value) else ()
+    return bool(cells) and not {list, dict} & set(map(type, islice(cells, HEAD_ROWS)))
+
+
+def _is_indexed(value: Any) -> bool:
+    """Whether the keys of an object are numbers or dates, and so no names of fields."""
+    return type(value) is dict and bool(value) and all(key[:1].isdigit() for key in value)

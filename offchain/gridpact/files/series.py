@@ -1,0 +1,108 @@
+"""The one reader of time series: named columns of numbers, with their times and units.
+
+`timed_table` finds the columns and rows, and `timing` says when each row applies.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from gridpact.errors import InputError
+from gridpact.files.rows import only
+from gridpact.files.table import Table
+from gridpact.files.text import read_bytes
+from gridpact.files.time_columns import time_role
+from gridpact.files.timed_table import Chooser, SeriesOptions, by_name, find_timed_table
+from gridpact.files.timing import read_timing
+from gridpact.files.units import amount_unit
+from gridpact.model.clock import OwnClock
+from gridpact.model.horizon import Horizon
+from gridpact.model.types import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class TimeSeries:
+    """The rows that cover a horizon, each instant once. `table` has their cells."""
+
+    table: Table
+    horizon: Horizon
+    edges_s: Floats  # each row's start and end in UTC, as two rows
+    warnings: tuple[str, ...]
+
+    def energy_mwh(self, name: str, *, unit: str | None = None, most: float = np.inf) -> Floats:
+        """A column's energy in each slot. Shorter rows add up, and a longer one is spread evenly.
+
+        The column may hold energy or mean power, in `unit`, or else in that of its header, or else
+        in MWh. An amount below 0 or above `most`, in MWh or MW, is refused.
+        """
+        table, (start_s, end_s) = self.table, self.edges_s
+        size, is_energy = amount_unit(unit or table.titles[name]) or (1.0, True)
+        values = table.numbers(name, missing=True) * size
+        for row in np.flatnonzero(np.isnan(values))[:1].tolist():
+            problem = f"has no amount for the slot from {_shown(start_s[row], self.horizon)}"
+            raise table.error(row, name, f"{problem}. Write 0 if there is none.")
+        for row in np.flatnonzero((values < -5e-7) | (values > most))[:1].tolist():
+            allowed = f"0 to {most:,} MWh" if np.isfinite(most) else "0 or more"
+            raise table.error(row, name, f"{values[row] / size:g} is out of range. Give {allowed}.")
+        energy = np.maximum(values, 0) * (1 if is_energy else (end_s - start_s) / 3600)
+        slot_s = _slot_edges(self.horizon)
+        cuts = np.union1d(slot_s, start_s[start_s > slot_s[0]])
+        order = np.argsort(start_s)
+        rows: Ints = order[start_s[order].searchsorted(cuts[:-1], "right") - 1]
+        parts = energy[rows] * (np.diff(cuts) / (end_s - start_s)[rows])
+        return np.bincount(slot_s.searchsorted(cuts[:-1], "right") - 1, parts).astype(float)
+
+
+def read_series(
+    file: Path | tuple[str, bytes],
+    columns: Mapping[str, Sequence[str]] | Chooser,
+    horizon: Horizon,
+    *,
+    optional: Collection[str] = (),
+    options: SeriesOptions | None = None,
+) -> TimeSeries:
+    """Read the rows that cover `horizon` from a path, or from a name and its content.
+
+    `columns` maps each wanted name to its other spellings, as in `read_table`. Rows may come in
+    any order, and those outside the horizon are ignored. A time with no zone is on the horizon's
+    own clock.
+    """
+    source, data = (str(file), read_bytes(file)) if isinstance(file, Path) else file
+    choose = by_name(columns, optional) if isinstance(columns, Mapping) else columns
+    found = find_timed_table(data, source, choose, options)
+    timing = read_timing(found, OwnClock(horizon.starts), horizon.starts[0])
+    slot_s, slot_length_s = _slot_edges(horizon), 60 * horizon.slot_minutes
+    length_s = 60 * timing.minutes if len(found.table) > 1 else slot_length_s
+    edges_s = np.array([timing.start_s, timing.start_s + length_s])
+    inside = (edges_s[1] > slot_s[0]) & (edges_s[0] < slot_s[-1])
+    table, (start_s, end_s) = only(found.table, inside), edges_s[:, inside]
+    time = time_role(table)
+    since_s, until_s = start_s - slot_s[0], end_s - slot_s[0]
+    whole_slots = (since_s % slot_length_s == 0) & (until_s % slot_length_s == 0)
+    crossing = (since_s // slot_length_s != (until_s - 1) // slot_length_s) & ~whole_slots
+    for row in np.flatnonzero(crossing)[:1].tolist():
+        problem = f"starts none of the {horizon}, and its period does not lie within one"
+        raise table.error(row, time, f"{_shown(start_s[row], horizon)} {problem}. Check the times.")
+    order = np.argsort(start_s, kind="stable")
+    reached_s, next_s = np.r_[slot_s[0], end_s[order]], np.r_[start_s[order], slot_s[-1]]
+    for n in np.flatnonzero(next_s[1:-1] < reached_s[1:-1])[:1]:
+        problem = f"repeats row {table.row_numbers[order[n]]}, or overlaps it. Give each time once."
+        raise table.error(int(order[n + 1]), time, problem)
+    for second in reached_s[next_s > reached_s][:1]:
+        raise InputError(
+            f"{table.source}: has no row for the slot from {_shown(second, horizon)}. Give rows for "
+            f"all of the {horizon}, with UTC offsets if they are on another clock."
+        )
+    warnings = tuple(f"{table.source}: {warning}" for warning in timing.warnings)
+    return TimeSeries(table, horizon, edges_s[:, inside], warnings)
+
+
+def _shown(second: float, horizon: Horizon) -> str:
+    return datetime.fromtimestamp(second, OwnClock(horizon.starts)).isoformat()
+
+
+def _slot_edges(horizon: Horizon) -> Floats:
+    return np.array([edge.timestamp() for edge in (*horizon.starts, horizon.end)])

@@ -1,0 +1,205 @@
+"""Which columns of a time series say when each row applies."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from gridpact.files.cells import CellError, fold, quote
+from gridpact.files.durations import since_midnight
+from gridpact.files.headers import Column, first_as, prefer, read_header
+from gridpact.files.table import NotTheHeader, Table
+from gridpact.files.times import DAY_S, Stamps, is_stamp, parse_times
+from gridpact.files.units import price_scale, without_unit
+from gridpact.files.zones import PLACE, zone_in_header
+
+ROLES = ("year", "month", "day", "date", "start", "period", "quarter", "clock", "end", "zone")
+INTERVAL = re.compile(
+    r"(?<=[\d)ZMmT])(?:\s+(?:[-\u2013]|to)\s+|(?<=[Z\d])/(?=\d{4}-))(?=\d|\w{3} \d)"
+)
+CLOCK_RANGE = re.compile(
+    r"(\d\d?)(?::(\d\d))?(?::\d\d)?\s*[-\u2013]\s*(\d\d?)(?::(\d\d))?(?::\d\d)?"
+)
+# 3A and 3B are the hour that the clock repeats.
+PERIOD = re.compile(r"(?i)(?:H[a-z]*|Stunde)?[ _]?(\d{1,3})(?:\.0|[AB])?(?: ?Q([1-4]))?")
+NUMBER = re.compile(r"[-+\u2212]?[\d.,\s']+(?:[eE][-+]?\d+)?")
+
+_ABOUT_TIME = "date clock time hours start from end to ending period timestamp"
+_CLOCK = re.compile(r"\d\d?:\d\d(?!.*\d[-/.]\d+[-/.]\d)")
+_ZONE = re.compile(
+    rf"(?i)(?:utc|gmt)(?:[+-][\d:]+)?|[+-]\d\d:\d\d|[ce]es?t|[ep][sd]t|wet|mes?z|{PLACE.pattern}"
+)
+_ZONE_HEADERS = ("offset", "utcoffset", "offsetutc", "gmtoffset")
+_QUARTERS = ({0, 1, 2, 3}, {1, 2, 3, 4}, {0, 15, 30, 45})
+
+
+def time_role(table: Table) -> str:
+    """The column that tells one row's time from the next's."""
+    return next(filter(table.has, ("start", "period", "clock", "end")))
+
+
+def says_end(header: str) -> bool:
+    words = read_header(header)
+    return words.has("end to ending") and not says_start(header)
+
+
+def says_start(header: str) -> bool:
+    words = read_header(header)
+    return words.has("start") or (words.has("from") and words.only(f"{_ABOUT_TIME} paperwork"))
+
+
+def choose_time_columns(columns: Sequence[Column], named: bool, remedy: str) -> dict[str, Column]:
+    """A start and perhaps an end; a date with a time of day or a period; an end alone; or nothing.
+
+    If the user or the publisher has `named` the columns, their headers need not speak of time.
+    """
+    found: dict[str, list[Column]] = {}
+    for column in columns:
+        found.setdefault(_kind(column, named), []).append(column)
+    # A column that never changes describes the whole file, unless all are like that.
+    found = {kind: prefer(own, _is_constant) for kind, own in found.items()}
+    stamps, days = found.get("timestamp", []), found.get("date", [])
+    chosen = {role: found[role][0] for role in ("year", "month", "day") if role in found}
+    if days or len(chosen) < 3:
+        chosen = first_as("date", prefer(days, lambda column: says_end(column.header)))
+    within = _within_day(found) if chosen else {}
+    starts = [column for column in stamps if not says_end(column.header)]
+    ends = [column for column in stamps if column not in starts]
+    if (
+        within
+        and all(map(_is_constant, starts))
+        and not (starts and _is_constant(*within.values()))
+    ):
+        return chosen | within
+    if not starts and days and (not ends or len(days[0].filled) == 1):
+        starts = [chosen["date"]]
+    if not (starts or ends):  # the reading of a column called `start` will say what is wrong
+        return first_as("start", [c for c in columns if fold(without_unit(c.header)) == "start"])
+    best = _best(starts or ends, remedy)
+    if not starts or _ends_a_range(starts, found.get("clock", [])):
+        return {"end": best}
+    ends = [
+        c for c in ends if _is_zoned(c) == _is_zoned(best) and _is_constant(c) <= _is_constant(best)
+    ]
+    return {"start": best} | first_as("end", ends)
+
+
+def zone_column(columns: Sequence[Column]) -> Column | None:
+    """The time zone or UTC offset of each row. A header `zone` may also mean a bidding zone."""
+    found = [
+        c
+        for c in columns
+        if c.filled
+        and "market" not in fold(c.header)
+        and not is_stamp(c.filled[0])
+        and (c.words.has("timezone") or fold(c.header) in _ZONE_HEADERS or c.holds(_ZONE.fullmatch))
+    ]
+    return next(iter(prefer(found, lambda column: says_end(column.header))), None)
+
+
+def _kind(column: Column, named: bool) -> str:
+    words, cells = column.words, [cell for cell in column.filled if re.search(r"\d", cell)]
+    about_time = named or words.has(_ABOUT_TIME)
+    if not cells or (words.has("issued") and not named):
+        return ""
+    first, number = cells[0], NUMBER.fullmatch(cells[0])
+    if not named and (price_scale(column.header) or (number and words.has("price"))):
+        return ""
+    if CLOCK_RANGE.fullmatch(first) or _CLOCK.match(first):
+        return "clock"
+    if about_time and not np.isnan(since_midnight(first)):
+        return "clock"
+    for part in ("year", "month"):
+        if first.isdigit() and words.has(part) and words.only(part):
+            return part
+    if PERIOD.fullmatch(first):
+        if words.has("date") and words.only("date"):
+            return "day"
+        numbered = named or words.has("period hours clock time")
+        return "period" if numbered else "minute" if words.has("minutes") else ""
+    stamps = _sample(column)
+    if not len(clock_s := stamps.clock_s[~np.isnan(stamps.clock_s)]):
+        return ""
+    if number and (stamps.offset_s == 0).all() and (about_time or not (clock_s % 300).any()):
+        return "timestamp"  # Unix time
+    if number and not about_time:  # a load of 45,000 MW is no spreadsheet's date
+        return ""
+    return "timestamp" if (clock_s % DAY_S).any() else "date"
+
+
+def _sample(column: Column) -> Stamps:
+    cells = [INTERVAL.split(cell)[0] for cell in column.filled]
+    for day_first in (True, False):
+        with suppress(CellError):
+            return parse_times(cells, day_first=day_first, lenient=True)
+    return Stamps(np.full(1, np.nan), np.full(1, np.nan))
+
+
+def _is_constant(*columns: Column) -> bool:
+    return all(len(set(column.cells)) == 1 for column in columns)
+
+
+def _is_zoned(column: Column) -> bool:
+    return bool(zone_in_header(column.header) or not np.isnan(_sample(column).offset_s).all())
+
+
+def _within_day(found: dict[str, list[Column]]) -> dict[str, Column]:
+    """A time of day, or a period's number, or an hour's with that of its quarter."""
+    periods = sorted(found.get("period", []), key=lambda column: -len(set(column.cells)))
+    for hour in periods:
+        for part in (*periods, *found.get("minute", [])):
+            numbers = set(part.numbers(part.filled).tolist())
+            pairs = set(zip(hour.cells, part.cells, strict=True))
+            divides = len(pairs) > len(set(hour.cells)) and any(numbers <= q for q in _QUARTERS)
+            if divides and (hour.words.has("hours clock ending") or len(numbers) < len(pairs)):
+                return {"period": hour, "quarter": part}
+    ranked = [("clock", c) for c in found.get("clock", [])] + [("period", c) for c in periods]
+    ranked = prefer(ranked, lambda pair: _is_constant(pair[1]))
+    return dict(prefer(ranked, lambda pair: pair[0] == "clock" and says_end(pair[1].header))[:1])
+
+
+def _best(columns: list[Column], remedy: str) -> Column:
+    """The column that is most plainly the time, or else the same times with a known zone."""
+    likely = prefer(columns, lambda column: fold(column.header) != "start")
+    likely = prefer(likely, lambda column: not column.words.has(_ABOUT_TIME))
+    likely = prefer(likely, lambda column: not _is_zoned(column))
+    best, *others = prefer(likely, lambda column: not says_start(column.header))
+    own = _sample(best)
+
+    def hours_after(column: Column) -> set[float]:
+        other = _sample(column)
+        if len(other.clock_s) != len(own.clock_s):
+            return {np.nan}
+        apart = other.clock_s - own.clock_s - np.nan_to_num(other.offset_s - own.offset_s)
+        return set((apart[~np.isnan(apart)] / 3600).tolist())
+
+    if _is_zoned(best):
+        return best
+    for other in filter(_is_zoned, columns):
+        if all(abs(hours) <= 14 and hours % 0.5 == 0 for hours in hours_after(other)):
+            return other
+    for other in others:
+        # The end of each period may follow its start, under a header that is not known.
+        follows = other.filled[:1] == list(dict.fromkeys(best.filled))[1:2]
+        if hours_after(other) != {0} and not follows:
+            raise NotTheHeader(
+                f"{quote(best.header)} or {quote(other.header)} could be the time", remedy, 9
+            )
+    return best
+
+
+def _ends_a_range(stamps: Sequence[Column], clocks: Sequence[Column]) -> bool:
+    """Whether a column such as `00:00 - 00:15` shows that the timestamps beside it are ends."""
+    for clock in clocks:
+        ranges = filter(None, map(CLOCK_RANGE.fullmatch, clock.filled))
+        ends_s = [(3600 * int(r[3]) + 60 * int(r[4] or 0)) % DAY_S for r in ranges]
+        for stamp in stamps:
+            alike = zone_in_header(stamp.header) == zone_in_header(clock.header)
+            if (
+                alike
+                and not says_start(stamp.header)
+                and (_sample(stamp).clock_s % DAY_S).tolist() == ends_s
+            ):
+                return True
+    return False

@@ -1,0 +1,361 @@
+"""When each row of a time series starts, and how long it lasts."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime, timedelta, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from gridpact.errors import InputError
+from gridpact.files.cells import CellError, quote
+from gridpact.files.durations import since_midnight
+from gridpact.files.headers import read_header
+from gridpact.files.rows import is_near, refuse
+from gridpact.files.time_columns import (
+    CLOCK_RANGE,
+    INTERVAL,
+    PERIOD,
+    says_end,
+    says_start,
+    time_role,
+)
+from gridpact.files.timed_table import TimedTable
+from gridpact.files.times import DAY_S, WRITE_ISO, Stamps, parse_times
+from gridpact.files.zones import read_zone, to_clock, to_utc, zone_in_header
+from gridpact.model.calendar import MARKET_ZONE
+from gridpact.model.types import Floats, Ints
+
+# ENTSO-E labels the times around a clock change, and leaves the others bare.
+_SEASON = re.compile(r" ?\((?:[CEW]ES?T|UTC)\)", re.IGNORECASE)
+_HOUR_24, _HOUR_0 = re.compile(r"(?<![\d:])24:00"), re.compile(r"(?<![\d:+-])0?0:00")
+_REGULAR_RUN = 3  # equal steps in a row that show a period's length, and not a gap
+_HOUR_S = 3600
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """One entry a row. `start_s` is in UTC, and NaN for a time that the clock skips.
+
+    `written` has each start on the file's own clock, with no offset where the file gives none.
+    A row that is alone at a time which the clock repeats has the second instant in `again_s`.
+    """
+
+    start_s: Floats
+    minutes: Floats
+    written: Stamps
+    again_s: Floats
+    zone: tzinfo | None  # that the file or its publisher names
+    are_ends: bool = False  # the file's timestamps
+    warnings: tuple[str, ...] = ()
+
+
+def read_timing(
+    found: TimedTable, zone: tzinfo, near: datetime | None = None, *, lenient: bool = False
+) -> Timing:
+    """Times are in the zone that the file or its publisher names, or else in `zone`.
+
+    The series is known to come `near` a time. With `lenient`, a row with no time gives NaN.
+    """
+    table, reader = found.table, _Reader(found, near, lenient)
+    role = time_role(table)
+    if role in ("period", "clock"):
+        named = reader.named_zone(role)
+        stamps, minutes, known_s = reader.within_days(role, named or zone)
+    else:
+        stamps, minutes = reader.timestamps(role)
+        named = reader.named_zone(role) if np.isnan(stamps.offset_s).any() else None
+        known_s = np.full(len(table), np.nan)
+    zone, clock_s, offset_s = named or zone, stamps.clock_s, stamps.offset_s
+    if table.has("zone") and named is None and np.isnan(offset_s).any():
+        offset_s = np.where(np.isnan(offset_s), reader.row_offsets(), offset_s)
+    if not lenient:
+        refuse(table, role, clock_s < DAY_S, "is not after 1970. Check the date.")
+    known_s = np.where(np.isnan(known_s), clock_s - offset_s, known_s)
+    start_s, again_s = _to_instants(clock_s, known_s, zone)
+    # Where the rows give their own lengths, they show which end is which.
+    unsure = np.isnan(minutes).all() and not np.isnan(start_s).all()
+    are_ends, warnings = reader.are_ends(role, clock_s, start_s, zone) if unsure else (False, ())
+    if are_ends:
+        # Around a clock change, an end may be written on the clock of its period, or the next's.
+        step_s = 60 * _lengths(clock_s - np.nan_to_num(offset_s))
+        nominal = _to_instants(clock_s - step_s, known_s - step_s, zone)
+        if _irregular(*nominal) <= _irregular(start_s, again_s):
+            start_s, again_s = nominal
+        else:
+            start_s, again_s = start_s - 60 * _lengths(start_s), again_s - step_s
+        clock_s = clock_s - step_s
+    if np.isnan(minutes).any():
+        minutes = np.where(np.isnan(minutes), _lengths(start_s), minutes)
+    if (bare := np.isnan(offset_s) & ~np.isnan(start_s)).any():
+        clock_s = np.where(bare, to_clock(start_s, zone), clock_s)
+        offset_s = np.where(bare, clock_s - start_s, offset_s) if named else offset_s
+    return Timing(start_s, minutes, Stamps(clock_s, offset_s), again_s, named, are_ends, warnings)
+
+
+class _Reader:
+    """The time columns of one table."""
+
+    def __init__(self, found: TimedTable, near: datetime | None, lenient: bool) -> None:
+        self.table, self.options, self.publisher = found.table, found.options, found.publisher
+        self.near, self.lenient = near, lenient
+
+    def named_zone(self, role: str) -> tzinfo | None:
+        """The one zone of the times with no offset. None if each row has its own, or none does."""
+        table = self.table
+        for header in (table.titles[name] for name in (role, "date") if table.has(name)):
+            if zone := zone_in_header(header):
+                return zone
+        labels = set(_SEASON.findall("".join(table.cells[role])))
+        zones = [read_zone(label.strip(" ()")) for label in labels]
+        if table.has("zone"):
+            zones = list(map(self._zone, dict.fromkeys(table.cells["zone"])))
+        # CET beside CEST is one region's clock. Offsets that differ are taken row by row.
+        regions = {zone for zone in zones if isinstance(zone, ZoneInfo)}
+        if len(regions) > 1:
+            raise InputError(f"{table.source}: its rows name several time zones. Use one.")
+        if not zones and self.publisher.timezone:
+            return ZoneInfo(self.publisher.timezone)
+        return regions.pop() if regions else zones[0] if len(zones) == 1 else None
+
+    def row_offsets(self) -> Floats:
+        cells = self.table.cells["zone"]
+        offsets = {cell: self._zone(cell).utcoffset(None) or timedelta() for cell in set(cells)}
+        return np.array([offsets[cell].total_seconds() for cell in cells])
+
+    def _zone(self, cell: str) -> tzinfo:
+        if zone := read_zone(cell):
+            return zone
+        problem = f"{quote(cell)} is not a time zone. Write one such as Europe/Madrid or +01:00."
+        raise self.table.error(self.table.cells["zone"].index(cell), "zone", problem)
+
+    def _parse(self, name: str, cells: list[str]) -> Stamps:
+        """Where no date shows the order of day and month, the first clue that does is used."""
+        order = self.options.date_order
+        remedy = self.options.remedy(WRITE_ISO, "date_order", "day-first", "month-first")
+        try:
+            given = order and order == "day-first"
+            stamps = parse_times(cells, day_first=given, lenient=self.lenient, remedy=remedy)
+            return parse_times(cells) if np.isnan(stamps.clock_s).all() else stamps  # says why
+        except CellError as error:
+            fault = self.table.error(error.index, name, error.problem)
+        readings = {}
+        for guess in ("day-first", "month-first") if not order else ():
+            with suppress(CellError):
+                readings[guess] = parse_times(
+                    cells, day_first=guess == "day-first", lenient=self.lenient
+                )
+        readings = {guess: s for guess, s in readings.items() if not np.isnan(s.clock_s).all()}
+        spans = {
+            guess: np.nanmax(s.clock_s) - np.nanmin(s.clock_s) for guess, s in readings.items()
+        }
+        headers = " ".join(self.table.titles.get(role, "") for role in (name, "date", "clock"))
+        for fitting in (
+            readings.keys() & {self.publisher.date_order},
+            {guess for guess, s in readings.items() if self.near and is_near(s, self.near)},
+            {guess for guess in spans if 2 * spans[guess] < max(spans.values())},  # days in a row
+            readings.keys() & {"day-first"} if read_header(headers).has("day_first") else set(),
+        ):
+            if len(fitting) == 1:
+                return readings[fitting.pop()]
+        raise fault
+
+    def _bare(self, role: str) -> list[str]:
+        cells = self.table.cells[role]
+        return [_SEASON.sub("", cell) for cell in cells] if "(" in "".join(cells) else cells
+
+    def timestamps(self, role: str) -> tuple[Stamps, Floats]:
+        """The timestamps, and the minutes to the ends beside them, or NaN."""
+        cells = self._bare(role)
+        ends = self._bare("end") if role == "start" and self.table.has("end") else []
+        if INTERVAL.search(cells[0]):
+            halves = [(*INTERVAL.split(cell, 1), "") for cell in cells]
+            cells, ends = [half[0] for half in halves], [half[1] for half in halves]
+        stamps, minutes = self._parse(role, cells), np.full(len(cells), np.nan)
+        for day_first in (True, False) if ends else ():
+            with suppress(CellError):
+                end_s = parse_times(ends, day_first=day_first, lenient=True).clock_s
+                given = np.ceil((end_s - stamps.clock_s) / 300) * 5  # 00:59 stands for 01:00
+                # A clock change adds or takes an hour, and the wrong date order months.
+                usable = (given > 0) & ((given <= 60) | (given > 120)) & (given <= 25 * 60)
+                minutes = np.where(usable, given, minutes)
+            if np.isnan(minutes).mean() < 0.01:
+                break
+        if (
+            len(cells) == 1
+            and stamps.clock_s[0] % DAY_S == 0
+            and re.fullmatch(r"[\d./-]{8,10}", cells[0])
+        ):
+            minutes[:] = 24 * 60 if np.isnan(stamps.offset_s[0]) else minutes
+        return stamps, minutes
+
+    def within_days(self, role: str, zone: tzinfo) -> tuple[Stamps, Floats, Floats]:
+        """Clock readings and minutes, and the instants of the rows that count elapsed time."""
+        table = self.table
+        dates = table.cells.get("date") or [
+            "-".join(parts)
+            for parts in zip(*map(table.text, ("year", "month", "day")), strict=True)
+        ]
+        day_s = self._parse("date" if table.has("date") else "day", dates).clock_s // DAY_S * DAY_S
+        days, day_of = np.unique(np.nan_to_num(day_s), return_inverse=True)
+        since_s, minutes, offset_s = self._periods(day_of) if role == "period" else self._clocks()
+        midnight_s = to_utc(days, zone)
+        length_s, covered_s = to_utc(days + DAY_S, zone) - midnight_s, np.zeros(len(days))
+        np.fmax.at(covered_s, day_of, since_s + 60 * minutes)
+        # Periods count elapsed time, unless a day with a clock change is numbered as any other.
+        counted = covered_s != DAY_S
+        if role == "clock":  # ranges do so only if they fill such a day, as 00-01 to 24-25
+            counted &= np.bincount(day_of, 60 * np.nan_to_num(minutes)) >= covered_s
+            counted &= covered_s == length_s
+        past = since_s >= np.maximum(length_s, DAY_S)[day_of] + np.isnan(minutes)
+        if not self.lenient:
+            remedy = self.options.remedy("Check it.", "timezone")
+            refuse(table, role, past, f"is past the end of its day in {zone}. {remedy}")
+        since_s = np.where(
+            past, np.where(since_s < DAY_S + _HOUR_S, since_s - _HOUR_S, np.nan), since_s
+        )
+        known_s = np.where(counted[day_of], midnight_s[day_of] + since_s + 0 * day_s, np.nan)
+        if self.publisher.repeated_hour_last:
+            last = since_s >= DAY_S
+            since_s = since_s - last * (DAY_S - _HOUR_S)
+            known_s = np.where(last, to_utc(day_s + since_s, zone, fold=1), np.nan)
+        return Stamps(day_s + since_s, offset_s), minutes, known_s
+
+    def _each(self, role: str, read: Callable[[str], tuple[float, ...]], problem: str) -> Floats:
+        """Read each distinct cell once. Gives a row of the result for each part of `read`'s."""
+        cells = self._bare(role)
+        known = {cell: read(cell.strip()) for cell in set(cells)}
+        parts: Floats = np.array([known[cell] for cell in cells]).T
+        if not self.lenient or np.isnan(parts[0]).all():
+            refuse(self.table, role, np.isnan(parts[0]), problem)
+        return parts
+
+    def _clocks(self) -> tuple[Floats, Floats, Floats]:
+        """Seconds since midnight, the minutes of a range such as `00-01`, and UTC offsets."""
+
+        def read(cell: str) -> tuple[float, float, float]:
+            if found := CLOCK_RANGE.fullmatch(cell):
+                start, end = (60 * int(found[n]) + int(found[n + 1] or 0) for n in (1, 3))
+                minutes = np.ceil((end - start) % (24 * 60) / 5) * 5
+                # A range across a clock change, such as 01:45-03:00, has an hour too many.
+                return (
+                    60 * start,
+                    (minutes - 1) % 60 + 1 if minutes <= 120 or minutes > 1380 else minutes,
+                    np.nan,
+                )
+            with suppress(CellError):
+                stamps = parse_times([f"1970-01-01 {cell or '?'}"])
+                return stamps.clock_s[0], np.nan, stamps.offset_s[0]
+            return since_midnight(cell), np.nan, np.nan
+
+        since_s, minutes, offset_s = self._each(
+            "clock", read, "is not a time. Write one, such as 13:00."
+        )
+        return since_s, minutes, offset_s
+
+    def _periods(self, day_of: Ints) -> tuple[Floats, Floats, Floats]:
+        """As `_clocks`, for periods that are numbered from 0 or from 1."""
+
+        def read(cell: str) -> tuple[float, float]:
+            found = PERIOD.fullmatch(cell)
+            return (int(found[1]), int(found[2] or 0)) if found else (np.nan, 0)
+
+        problem = "is not a period. Write a number, such as 1 or H1Q1."
+        number, quarter = self._each("period", read, problem)
+        number -= np.nanmin(number) > 0
+        counts = np.zeros(day_of.max() + 1)
+        np.fmax.at(counts, day_of, number + 1)
+        lengths = np.select([counts > 50, counts > 25], [15.0, 30.0], 60.0)
+        if read_header(self.table.titles["period"]).has("quarter"):
+            lengths[:] = 15
+        for day in range(1, len(counts)):  # part of a day has the periods of the day before
+            if counts[day] * lengths[day] < 23 * 60:
+                lengths[day] = min(lengths[day - 1 : day + 1])
+        minutes, within = np.where(quarter > 0, 15, lengths[day_of]), 15 * (quarter - 1)
+        if self.table.has("quarter"):
+            part = self._each("quarter", read, problem)[0]
+            within = part if np.nanmax(part) > 4 else 15 * (part - (np.nanmin(part) > 0))
+            minutes[:], quarter[:] = 15 if (within % 30).any() else 30, 1
+            if np.nanmax(part) > 4:  # minutes, which may be finer than the first rows showed
+                minutes[:] = np.gcd.reduce(np.nan_to_num(part).astype(int), initial=60)
+            elif np.nanmax(part) - np.nanmin(part) != 3:
+                remedy = self.options.remedy("Number them 1 to 4.", "time_column")
+                raise self.table.error(
+                    0, "quarter", f"does not count an hour's four quarters. {remedy}"
+                )
+        since = np.where(quarter > 0, 60 * number + within, number * minutes)
+        return 60 * since, minutes, np.full(len(since), np.nan)
+
+    def are_ends(
+        self, role: str, clock_s: Floats, start_s: Floats, zone: tzinfo
+    ) -> tuple[bool, tuple[str, ...]]:
+        """Whether the timestamps end their periods, and a warning if that is in doubt."""
+        header, said = self.table.titles[role], self.options.timestamps or self.publisher.timestamps
+        step_s = 60 * float(np.nanmedian(_lengths(start_s)))
+        if said:
+            return said == "end" or (said == "end-in-real-time" and step_s < _HOUR_S), ()
+        text = "|".join(self.table.cells[role])
+        reach_24 = "24:00" in text and _HOUR_24.search(text) and not _HOUR_0.search(text)
+        if role == "end" or says_end(header) or reach_24:
+            return True, ()
+        edges = np.array([np.nanmin(start_s), np.nanmax(start_s)])
+        if (
+            says_start(header)
+            or step_s > _HOUR_S
+            or (self.near and edges[0] == self.near.timestamp())
+        ):
+            return False, ()
+        written = np.array([np.nanmin(clock_s), np.nanmax(clock_s)]) % DAY_S
+        in_utc = np.array_equal(written, edges % DAY_S) and written[0]
+        late = [(times == (step_s, 0)).all() for times in (written, to_clock(edges, zone) % DAY_S)]
+        if not (late[0] or (late[1] and in_utc)):
+            return False, ()
+        problem = (
+            f"the times in {quote(header)} run from {step_s // 60:g} minutes past midnight to "
+            "midnight, so they may be the ends of their periods. "
+            + self.options.remedy("Head the column 'start' or 'end'.", "timestamps", "start", "end")
+        )
+        # On a clock further east, the day of Europe's auction runs from 01:00 to 01:00.
+        if late[0] and to_clock(edges, MARKET_ZONE)[0] % DAY_S:
+            raise InputError(f"{self.table.source}: {problem}")
+        return False, (f"{problem} They are read as starts.",)
+
+
+def _to_instants(clock_s: Floats, known_s: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
+    """As `start_s` and `again_s`. Of two rows at a time that the clock repeats, order decides."""
+    again_s, bare = np.full(len(clock_s), np.nan), np.isnan(known_s)
+    if not bare.any():
+        return known_s, again_s
+    first, second = (np.where(bare, to_utc(clock_s, zone, fold=fold), known_s) for fold in (0, 1))
+    start_s = np.where(first > second, np.nan, first)
+    repeated, steps = np.flatnonzero(first < second).tolist(), np.diff(clock_s)
+    seen: Counter[float] = Counter()
+    for row in repeated[:: 1 if (steps > 0).sum() >= (steps < 0).sum() else -1]:
+        start_s[row] = second[row] if seen[clock_s[row]] % 2 else first[row]
+        seen[clock_s[row]] += 1
+    alone = [row for row in repeated if seen[clock_s[row]] == 1 and second[row] not in known_s]
+    again_s[alone] = second[alone]
+    return start_s, again_s
+
+
+def _irregular(start_s: Floats, again_s: Floats) -> int:
+    return int(np.isnan(start_s).sum() + np.isfinite(again_s).sum())
+
+
+def _lengths(start_s: Floats) -> Floats:
+    """The minutes to the next start, but no more than those of the regular periods before."""
+    starts = np.unique(start_s[~np.isnan(start_s)])
+    steps = np.diff(starts) / 60
+    if not len(steps) or steps.min() > 60:
+        return np.full(len(start_s), steps.min() if len(steps) else 60.0)
+    run_of = np.cumsum(np.append(True, np.diff(steps) != 0))
+    regular = (np.bincount(run_of)[run_of] >= _REGULAR_RUN) & (steps <= 60)
+    if not regular.any():
+        return np.full(len(start_s), steps.min())
+    latest = np.maximum.accumulate(np.where(regular, np.arange(len(steps)), regular.argmax()))
+    lengths = np.minimum(steps, steps[latest])
+    minutes: Floats = lengths[np.minimum(starts.searchsorted(start_s), len(lengths) - 1)]
+    return minutes
