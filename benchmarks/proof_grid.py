@@ -4,9 +4,9 @@ import numpy as np
 
 from gridpact.audit.verdict import Audit
 from gridpact.client.attacks import STRENGTHS, Attack
+from gridpact.protocol.feasible import feasible_set
 from gridpact.protocol.local import propose
 from gridpact.protocol.reference import Outcome
-from gridpact.protocol.window import Window
 from gridpact.studies.trial import TARGET, VEHICLES, Trial
 
 SMALLEST, LARGEST = 200, 450_000
@@ -71,7 +71,7 @@ def departures(trial, model, rounds):
 
     It is `rigid` if its own block never changed, as that of a fleet with no flexibility.
     """
-    member, window = trial.attacker, Window.of(trial.fleets[-1])
+    member, window = trial.attacker, feasible_set(trial.fleets[-1])
     replayed, rho = (
         type(model)(model.terms, model.members),
         [slot.rho for slot in model.terms.slots],

@@ -30,8 +30,8 @@ from gridpact.chain.create2 import ensure_implementation
 from gridpact.devnode.accounts import dev_account
 from gridpact.market.table import write_table
 from gridpact.protocol.consensus import ConsensusModel
+from gridpact.protocol.feasible import feasible_set
 from gridpact.protocol.local import propose
-from gridpact.protocol.window import Window
 from gridpact.simulation.run import run
 
 NIGHT = {24: all_nights()[3], 96: in_quarters(all_nights()[3])}
@@ -148,7 +148,7 @@ def solver(folder: Path) -> Iterator[Row]:
     for members, slots in ((3, 24), (10, 24), (3, 96)):
         planned = scenario("consensus", [PAPER_FLEET] * members, NIGHT[slots], version=1)
         model = ConsensusModel(terms := planned.terms(), tuple(range(members)))
-        windows, samples = [Window.of(fleet) for fleet in planned.fleets], []
+        windows, samples = [feasible_set(fleet) for fleet in planned.fleets], []
         for _ in range(5):
             anchor, start = model.anchor(0) / 1e6, time.perf_counter()
             ours, middle = propose(model, 0, windows[0]), time.perf_counter()

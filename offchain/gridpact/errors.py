@@ -65,3 +65,12 @@ def option(name: str, *values: object, flag: str | None = None) -> str:
         equals, shown = "=", [f'"{v}"' if isinstance(v, str) else str(v) for v in values]
     given = f"{name}{equals}{' or '.join(shown)}" if shown else name
     return f"{given} {place}".rstrip()
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put the place in front of any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

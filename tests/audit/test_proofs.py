@@ -14,8 +14,10 @@ from gridpact.client.attacks import STRENGTHS, _shift, tamper
 from gridpact.client.driver import Client
 from gridpact.client.member import Member
 from gridpact.protocol.actions import OffChainPact
+from gridpact.protocol.feasible import feasible_set
+from gridpact.protocol.feasible.summed import SummedBounds
+from gridpact.protocol.feasible.window import Window
 from gridpact.protocol.ledger import Cause
-from gridpact.protocol.window import Window
 from gridpact.simulation.run import run
 from tests.pacts import PROTOCOLS, declared
 
@@ -112,9 +114,9 @@ def test_a_client_restarted_with_another_fleet_does_not_send_what_would_convict_
     pact.ledger.open_epoch(range(3))
     prover = Prover(pact.ledger)
     for member, fleet in enumerate(planned.fleets):
-        pact.perform(member, Member(member, Window.of(fleet)).decide(prover, 0))
+        pact.perform(member, Member(member, feasible_set(fleet)).decide(prover, 0))
     prover.catch_up()
-    smaller = Window.of(scenario("sharing", [PAPER_FLEET // 2]).fleets[0])
+    smaller = feasible_set(scenario("sharing", [PAPER_FLEET // 2]).fleets[0])
     with pytest.raises(InputError, match="contradicts its earlier ones"):
         Member(0, smaller).decide(prover, 0)
 
@@ -147,7 +149,7 @@ def test_the_papers_statistic_suspects_an_attacker_among_equal_fleets():
 def test_a_change_of_total_energy_that_nothing_proves_is_a_warning():
     """A box is a fixed convex set, but no fleet's."""
     planned = declared("sharing", [10**9] * 2, 3, round_limit=3)
-    window = Window(np.array([0, 0, 10**9]), np.full(3, 10**9), np.full(3, 10**9))
+    window = SummedBounds(Window(np.array([0, 0, 10**9]), np.full(3, 10**9), np.full(3, 10**9)))
     members = [Member(0, window, lambda turn: turn.anchor_mwh.clip(0, 600)), Member(1, window)]
     prover = Client(OffChainPact(planned.terms()), members).run()
     (warning,) = Audit(prover.ledger, prover.cheats).warnings

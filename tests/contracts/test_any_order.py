@@ -11,17 +11,18 @@ from gridpact.audit.proofs import Prover
 from gridpact.chain.backend import ChainBackend
 from gridpact.client.member import Member
 from gridpact.protocol.actions import Step
+from gridpact.protocol.feasible.summed import SummedBounds
+from gridpact.protocol.feasible.window import Window
 from gridpact.protocol.ledger import Phase
 from gridpact.protocol.local import propose
 from gridpact.protocol.revert import Revert
-from gridpact.protocol.window import Window
 from tests.contracts.test_reference_model import wild_proposal
 from tests.pacts import PAYEE, PROTOCOLS, Deployed, declared
 
 OTHERS = st.integers(1, 3)  # members 1 and 2, and a stranger
 INDICES = st.tuples(*[st.integers(0, 1)] * 4)
-WINDOW = Window(
-    np.array([0, 10**8, 10**9]), np.array([7 * 10**8, 10**9, 10**9]), np.full(3, 9 * 10**8)
+WINDOW = SummedBounds(
+    Window(np.array([0, 10**8, 10**9]), np.array([7 * 10**8, 10**9, 10**9]), np.full(3, 9 * 10**8))
 )
 
 

@@ -7,11 +7,11 @@ from benchmarks.nights import scenario
 from gridpact.audit.proofs import Prover
 from gridpact.chain.connection import Connection
 from gridpact.chain.provider import manual_clock_chain
+from gridpact.protocol.feasible import feasible_set
 from gridpact.protocol.fixed import pack
 from gridpact.protocol.ledger import Phase
 from gridpact.protocol.local import propose
 from gridpact.protocol.reference import Outcome
-from gridpact.protocol.window import Window
 from tests.pacts import PAYEE, PROTOCOLS, Deployed, declared, refused
 
 
@@ -98,7 +98,7 @@ def test_a_deadline_cut_short_by_the_closing_time_ejects_nobody():
 @pytest.mark.parametrize("in_time", [True, False])
 def test_a_cheat_in_the_last_round_can_be_proven_throughout_the_window(in_time):
     planned = scenario("consensus", [150_000] * 3, round_limit=2, stake_eth="0.000000000000000003")
-    pact, windows = Deployed(planned).join_all(), [*map(Window.of, planned.fleets)]
+    pact, windows = Deployed(planned).join_all(), [*map(feasible_set, planned.fleets)]
     for turn, member in enumerate([0, 1, 2] * 2):
         proposal = propose(pact.model, member, windows[member])
         proposal[0, 15] += 10 * (turn == 5)
@@ -211,7 +211,7 @@ def test_a_deadline_includes_its_last_second():
 
 def test_extreme_values_stop_the_epoch_but_never_an_honest_submission():
     planned = scenario("consensus", [200, 450_000, 150_000])
-    pact, windows = Deployed(planned).join_all(), [*map(Window.of, planned.fleets)]
+    pact, windows = Deployed(planned).join_all(), [*map(feasible_set, planned.fleets)]
     while pact.ledger.phase == Phase.RUNNING:
         model = pact.model
         extreme = np.full(

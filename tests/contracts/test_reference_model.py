@@ -11,11 +11,11 @@ from benchmarks.nights import scenario
 from gridpact.audit.influence import SCALE, influence
 from gridpact.audit.proofs import Prover, consistency
 from gridpact.protocol.bills import pact_bills
+from gridpact.protocol.feasible import feasible_set
 from gridpact.protocol.fixed import unpack
 from gridpact.protocol.ledger import Cause, Phase
 from gridpact.protocol.local import complete, propose
 from gridpact.protocol.revert import Revert
-from gridpact.protocol.window import Window
 from tests.pacts import PROTOCOLS, Deployed, declared
 
 ENERGIES = st.lists(st.sampled_from([1000, 7_654_321, 10**9 + 7, 2**40]), min_size=1, max_size=4)
@@ -133,7 +133,7 @@ def test_both_refuse_the_same_values(anvil_url, protocol):
 def test_a_challenge_succeeds_exactly_beyond_the_tolerance(anvil_url, protocol, block, beyond):
     """The least lie that the prover finds ejects its teller, and a watt-hour less does not."""
     planned = scenario(protocol, [150_000, 20_000])
-    pact, windows = Deployed(planned, anvil_url).join_all(), [*map(Window.of, planned.fleets)]
+    pact, windows = Deployed(planned, anvil_url).join_all(), [*map(feasible_set, planned.fleets)]
     for member in (0, 1, 1):
         pact.submit(member, propose(pact.model, member, windows[member]))
     model, prover = pact.model, Prover(pact.ledger)

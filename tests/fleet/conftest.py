@@ -2,6 +2,7 @@ from datetime import datetime
 
 import pytest
 
+from gridpact.errors import options_as
 from gridpact.fleet.log import LogOptions, fleet_from_start
 
 
@@ -13,6 +14,7 @@ def from_log(tmp_path_factory):
     def read(content, start="2025-03-14T12:00", hours=24, minutes=60, **options):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         start = datetime.fromisoformat(start)
-        return fleet_from_start(path, start, hours, minutes, LogOptions(**options))
+        with options_as("flag"):
+            return fleet_from_start(path, start, hours, minutes, LogOptions(**options))
 
     return read

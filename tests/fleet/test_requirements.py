@@ -8,10 +8,11 @@ from scipy.optimize import linprog
 
 from gridpact.errors import InputError
 from gridpact.fleet.sample import sample_fleet
-from gridpact.fleet.stays import Stays, add_up
+from gridpact.fleet.stays import add_up
 from gridpact.fleet.table import read_requirements, requirements_csv
 from gridpact.model.calendar import MARKET_ZONE
 from gridpact.model.horizon import make_horizon
+from gridpact.model.requirements import Stays
 from tests.files.saving import every_way
 
 MEAN_NEED_MWH = (20 - 9) / 0.9 / 1000

@@ -20,7 +20,7 @@ from gridpact.client.driver import Client
 from gridpact.client.member import Member
 from gridpact.devnode.accounts import dev_account
 from gridpact.protocol.actions import OffChainPact
-from gridpact.protocol.window import Window
+from gridpact.protocol.feasible import feasible_set
 from gridpact.simulation.testnet import deploy_test_pact
 from tests.faults import PASSING_ERRORS, answer, error, proxy
 from tests.pacts import mine
@@ -29,7 +29,7 @@ PLANNED = scenario("sharing", [150_000, 450_000])
 
 
 def members():
-    return [Member(number, Window.of(fleet)) for number, fleet in enumerate(PLANNED.fleets)]
+    return [Member(number, feasible_set(fleet)) for number, fleet in enumerate(PLANNED.fleets)]
 
 
 @pytest.fixture(scope="module")
@@ -246,7 +246,7 @@ def test_a_reorganisation_is_followed_and_a_stale_proposal_is_harmless(url):
 
     node.request("evm_revert", fork)
     assert backend.refresh()[0].rounds == 0
-    other_fleet = Member(1, Window.of(scenario("sharing", [1, 400_000]).fleets[1]))
+    other_fleet = Member(1, feasible_set(scenario("sharing", [1, 400_000]).fleets[1]))
     fork = node.request("evm_snapshot")
     assert step(through(url, backend), [members()[0], other_fleet]).rounds == 1
     assert (

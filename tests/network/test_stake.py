@@ -17,14 +17,15 @@ from gridpact.chain.follower import follow
 from gridpact.chain.gas import submission_gas
 from gridpact.client.driver import Client
 from gridpact.client.member import Member
+from gridpact.protocol.feasible.summed import SummedBounds
+from gridpact.protocol.feasible.window import Window
 from gridpact.protocol.ledger import Phase
 from gridpact.protocol.local import propose
 from gridpact.protocol.revert import Revert
-from gridpact.protocol.window import Window
 from tests.faults import proxy, unreliable
 from tests.pacts import PAYEE, PROTOCOLS, Deployed, declared
 
-WINDOW = Window(np.array([0, 0, 10**9]), np.full(3, 10**9), np.full(3, 10**9))
+WINDOW = SummedBounds(Window(np.array([0, 0, 10**9]), np.full(3, 10**9), np.full(3, 10**9)))
 
 
 @pytest.fixture(scope="module")

@@ -11,8 +11,8 @@ from gridpact.model.horizon import make_horizon
 from gridpact.model.impact import PriceImpact
 from gridpact.model.requirements import Requirements
 from gridpact.protocol.consensus import ConsensusModel
+from gridpact.protocol.feasible import feasible_set
 from gridpact.protocol.local import propose
-from gridpact.protocol.window import Window
 from gridpact.simulation import baselines
 from gridpact.simulation.split import split
 from tests.protocol.references import excess_bound, violation_mwh
@@ -26,7 +26,7 @@ def test_a_proposal_solves_the_papers_full_problem(night, version):
     model = ConsensusModel(terms := planned.terms(), (0, 1, 2))
     for number in range(4):
         for member, fleet in enumerate(planned.fleets):
-            ours = propose(model, member, Window.of(fleet))
+            ours = propose(model, member, feasible_set(fleet))
             if member == number % 3:
                 anchor = model.anchor(member) / 1e6
                 rho = np.outer(np.where(np.arange(3) == member, model.weight, 1), terms.rho)

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from gridpact.protocol.window import Window, round_running_total
+from gridpact.protocol.feasible.window import Window, round_running_total
 
 seeds = st.integers(0, 2**32)
 

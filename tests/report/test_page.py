@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gridpact.audit.verdict import Audit
+from gridpact.protocol.feasible import feasible_set
 from gridpact.protocol.ledger import Ledger, Phase
 from gridpact.protocol.local import propose
-from gridpact.protocol.window import Window
 from gridpact.report.chart import Axis
 from gridpact.report.page import audit_report, member_report, run_report
 from gridpact.simulation.baselines import independent
@@ -194,7 +194,7 @@ def test_an_unfinished_pact_is_reported_as_such(honest, phase, proposals, headli
         ledger.open_epoch([0, 1] if proposals < 3 else [0, 1, 2])
         model = ledger.epochs[0]
         for member in range(proposals):
-            model.submit(member, propose(model, member, Window.of(fleets[member])))
+            model.submit(member, propose(model, member, feasible_set(fleets[member])))
     ledger.phase = phase
     audit = Audit(ledger, {})
     for written in (audit_report(audit), member_report(audit, 2, fleets[2], fleets[2].latest_mwh)):

@@ -11,7 +11,7 @@ from gridpact.fleet.sample import sample_fleet
 from gridpact.market.forecast import typical_day
 from gridpact.market.slots import Slot
 from gridpact.model.requirements import Requirements
-from gridpact.protocol.window import Window
+from gridpact.protocol.feasible import feasible_set
 from gridpact.simulation.backtest import replay
 from gridpact.simulation.backtest_figures import Saving, margin_of_total
 from gridpact.simulation.backtest_nights import PastMarket, move_fleet
@@ -127,7 +127,7 @@ def test_a_moved_fleet_keeps_its_energy_and_its_clock(source, target, before, af
     horizon = night(target, HOURS[target], after)
     moved, drawn = move_fleet(fleet, horizon), sample_fleet(horizon, 10_000, 1, shift)
     assert moved.energy_mwh == pytest.approx(fleet.energy_mwh, abs=1e-5)
-    assert Window.of(moved).contains(np.rint(moved.earliest_mwh * 1e6).astype(int))
+    assert feasible_set(moved).contains(np.rint(moved.earliest_mwh * 1e6).astype(int))
     assert moved.limit_mwh == pytest.approx(drawn.limit_mwh, abs=0.16 * drawn.limit_mwh.max())
     assert (moved.limit_mwh > 0).tolist() == (drawn.limit_mwh > 0).tolist()
     if source == target == PLAIN and before <= after:

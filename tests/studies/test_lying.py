@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.nights import all_nights
-from gridpact.protocol.window import Window
+from gridpact.protocol.feasible import feasible_set
 from gridpact.simulation.baselines import independent
 from gridpact.simulation.run import run
 from gridpact.studies import games
@@ -21,13 +21,13 @@ def test_a_liar_declares_another_fleet_and_still_charges_its_own(lie):
     game = Game(NIGHT, 0, MIXES["3 unlike"])
     real, declared = game.fleets[1], game.declared([1], lie)[1]
     assert declared.energy_mwh == pytest.approx(lie.booked * real.energy_mwh)
-    assert Window.of(declared).energy == pytest.approx(1e6 * declared.energy_mwh, abs=30)
+    assert feasible_set(declared).energy == pytest.approx(1e6 * declared.energy_mwh, abs=30)
     same = all(
         np.allclose(getattr(declared, key), getattr(real, key))
         for key in ("earliest_mwh", "latest_mwh", "limit_mwh")
     )
     assert same == (lie.kind == "false size")
-    plan = Window.of(declared).solve(NIGHT.price, np.full(24, 1e-9)) / 1e6
+    plan = feasible_set(declared).solve(NIGHT.price, np.full(24, 1e-9)).exact_wh / 1e6
     bought = lie.buy(real, plan)
     assert violation_mwh(real, bought) < 1e-5
     if lie.kind != "shifted window":

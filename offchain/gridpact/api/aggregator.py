@@ -20,15 +20,17 @@ from gridpact.client.checks import Conditions, Limits, accept_terms
 from gridpact.client.driver import Client
 from gridpact.client.member import Member
 from gridpact.client.strategy import Strategy
-from gridpact.errors import ChainError, InputError
+from gridpact.errors import ChainError, InputError, located
+from gridpact.files.config import check_flags
 from gridpact.files.output import check_folder
-from gridpact.fleet.table import read_requirements
+from gridpact.fleet.options import LogOptions, market_zone
+from gridpact.fleet.source import read_fleet
 from gridpact.market.bids import BidOptions
 from gridpact.model.types import Floats, Progress, no_progress
+from gridpact.protocol.feasible import feasible_set
 from gridpact.protocol.fixed import WH_PER_MWH
 from gridpact.protocol.ledger import Phase
 from gridpact.protocol.terms import ENERGY_ALLOWANCE
-from gridpact.protocol.window import Window
 
 log = logging.getLogger("gridpact")
 
@@ -46,26 +48,40 @@ class Aggregator:
         strategy: Strategy | str | None = None,
         enforce: bool = True,
         confirmations: int = 0,
-        **limits: Any,
+        summed: bool = False,
+        market_timezone: str | None = None,
+        **options: Any,
     ) -> None:
-        if unknown := limits.keys() - {field.name for field in fields(Limits)}:
+        limits = {f.name: options.pop(f.name) for f in fields(Limits) if f.name in options}
+        if unknown := options.keys() - LogOptions.model_fields.keys():
             raise TypeError(f"Aggregator() got an unexpected keyword argument {unknown.pop()!r}")
-        signer = as_signer(account)
+        signer, log_options = as_signer(account), check_flags(LogOptions, **options)
         self._follower = follower = follow(rpc, address, confirmations)
         terms, number = follower.ledger.terms, member_number(follower, signer)
         self._trail: Trail | None = None
         self._name = terms.names[number]
-        self._fleet = read_requirements(Path(table), terms.horizon, self._name)
-        window, declared_wh = Window.of(self._fleet), terms.members[number].energy_wh
-        if window.energy > ENERGY_ALLOWANCE * declared_wh:
+        with located(f"member {self._name!r}"):
+            self._fleet, notes, warnings = read_fleet(
+                Path(table),
+                terms.horizon,
+                log_options,
+                summed=summed,
+                market_zone=market_zone(market_timezone),
+                forecast_if_earlier=True,
+            )
+        for level, lines in ((logging.INFO, notes), (logging.WARNING, warnings)):
+            for line in lines:
+                log.log(level, "%s", line)
+        feasible, declared_wh = feasible_set(self._fleet), terms.members[number].energy_wh
+        if feasible.energy > ENERGY_ALLOWANCE * declared_wh:
             raise InputError(
                 f"{table}: the fleet needs {self._fleet.energy_mwh:,.6g} MWh, more than twice the "
                 f"{declared_wh / WH_PER_MWH:,.6g} MWh declared for {self._name!r}. Check the "
-                "table, or have the pact deployed again."
+                "file, or have the pact deployed again."
             )
         if isinstance(strategy, str):
             strategy = parse_attack(strategy, terms, number)
-        self._member = Member(number, window, strategy, enforce)
+        self._member = Member(number, feasible, strategy, enforce)
         self._client = Client(
             ChainBackend(follower, {number: signer}), [self._member], retry_while_staked=True
         )
@@ -109,10 +125,10 @@ class Aggregator:
 
     def _schedule_mwh(self) -> Floats:
         schedule_wh = self._member.schedule(self._client.prover.ledger)
-        if self._member.strategy is None and not self._member.window.contains(schedule_wh):
+        if self._member.strategy is None and not self._member.feasible.contains(schedule_wh):
             raise InputError(
-                f"the schedule that {self._name!r} proposed does not fit this table. Start again "
-                "with the table of that time."
+                f"the schedule that {self._name!r} proposed does not fit this fleet. Start again "
+                "with the table or log of that time."
             )
         return schedule_wh / WH_PER_MWH
 

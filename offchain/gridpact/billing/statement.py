@@ -12,10 +12,10 @@ from gridpact.files.output import csv_text
 from gridpact.model.requirements import Requirements
 from gridpact.model.types import Floats, Ints
 from gridpact.protocol.bills import MONEY_UNITS_PER_EUR, TARIFF_UNITS_PER_EUR, pact_bills
+from gridpact.protocol.feasible import feasible_set
 from gridpact.protocol.fixed import WH_PER_MWH
 from gridpact.protocol.ledger import Ledger
-from gridpact.protocol.replies import best_alone_wh
-from gridpact.protocol.window import Window
+from gridpact.protocol.replies import best_alone
 
 _HEADER = (
     "member",
@@ -131,7 +131,7 @@ def member_line(ledger: Ledger, member: int, fleet: Requirements, schedule_mwh: 
     line = public_statement(ledger).lines[member]
     if line.bill is None:
         return line.outside(schedule_mwh, cost_beside_others_eur(ledger, member, schedule_mwh))
-    alone_mwh = best_alone_wh(ledger.terms.impact, Window.of(fleet)) / WH_PER_MWH
+    alone_mwh = best_alone(ledger.terms.impact, feasible_set(fleet)).exact_wh / WH_PER_MWH
     return replace(line, alone=millionths(cost_beside_others_eur(ledger, member, alone_mwh)))
 
 

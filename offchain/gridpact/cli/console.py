@@ -46,20 +46,23 @@ def warn(text: str) -> None:
     note(f"warning: {text}", style="yellow")
 
 
-class _Warnings(logging.Handler):
+class _Printer(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        warn(record.getMessage())
+        (warn if record.levelno >= logging.WARNING else note)(record.getMessage())
 
 
 @contextmanager
 def log_warnings() -> Iterator[None]:
-    """Print what the library logs as the command's own warnings."""
-    logger, handler = logging.getLogger("gridpact"), _Warnings(logging.WARNING)
+    """Print what the library logs as the command's own notes and warnings."""
+    logger, handler = logging.getLogger("gridpact"), _Printer()
+    level = logger.level
+    logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
         yield
     finally:
         logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def print_json(document: object) -> None:

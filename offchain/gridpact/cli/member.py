@@ -1,7 +1,7 @@
 """`gridpact aggregator` and `withdraw`: what one member does with its own key."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -17,13 +17,19 @@ from gridpact.cli.console import (
     warn,
 )
 from gridpact.cli.flags import Address, Confirmations, DevAccount, Keystore, NoEnforce, Rpc
+from gridpact.cli.log_flags import with_log_flags
 from gridpact.errors import InputError
 
 
+@with_log_flags()
 def aggregator(
     table: Annotated[
         Path,
-        typer.Argument(metavar="TABLE", help="The fleet's requirements.", show_default=False),
+        typer.Argument(
+            metavar="TABLE|LOG",
+            help="The fleet's requirements table, or its charging log.",
+            show_default=False,
+        ),
     ],
     rpc: Rpc,
     address: Address,
@@ -58,7 +64,7 @@ def aggregator(
         typer.Option(metavar="EUR/MWh", min=-1e5, max=1e5, help="The most to pay. Default: 1500."),
     ] = None,
     market_timezone: Annotated[
-        str | None, typer.Option(metavar="TZ", help="The clock of the bids' days and periods.")
+        str | None, typer.Option(metavar="TZ", help="The market's clock, for the bids and the log.")
     ] = None,
     attack: Annotated[
         str | None,
@@ -66,6 +72,10 @@ def aggregator(
     ] = None,
     no_enforce: NoEnforce = False,
     json: JsonFlag = False,
+    summed: Annotated[
+        bool, typer.Option("--summed", help="Plan a log on the paper's summed bounds.")
+    ] = False,
+    **log_flags: Any,
 ) -> None:
     """Take part in a deployed pact as one member. After a crash, just start it again."""
     from gridpact.api.aggregator import Aggregator, run_to_completion
@@ -94,6 +104,9 @@ def aggregator(
         min_round_blocks=min_round_blocks,
         min_block_gas=min_block_gas,
         min_gas_rounds=min_gas_rounds,
+        summed=summed,
+        market_timezone=market_timezone,
+        **log_flags,
     )
     with progress() as report:
         found = run_to_completion(member, out, bids, report)

@@ -10,12 +10,12 @@ from gridpact.client.strategy import Turn
 from gridpact.errors import InputError
 from gridpact.model.types import Floats, Ints
 from gridpact.protocol.consensus import PROPOSAL_RANGE
+from gridpact.protocol.feasible import FeasibleSet
 from gridpact.protocol.fixed import WH_PER_MWH
 from gridpact.protocol.local import complete
 from gridpact.protocol.reference import ReferenceModel
-from gridpact.protocol.replies import best_alone_wh
+from gridpact.protocol.replies import best_alone
 from gridpact.protocol.terms import Terms
-from gridpact.protocol.window import Window, round_running_total
 
 # The attacks on other members' blocks, with their default strengths. A shift's is in hours.
 STRENGTHS = {
@@ -42,7 +42,7 @@ class Attack:
             return turn.proposal_mwh
         if self.kind == "silent":
             return None
-        return tamper(self, turn.model, turn.member, turn.window, turn.proposal_wh) / WH_PER_MWH
+        return tamper(self, turn.model, turn.member, turn.feasible, turn.proposal_wh) / WH_PER_MWH
 
 
 def parse_attack(text: str, terms: Terms, attacker: int) -> Attack:
@@ -85,12 +85,12 @@ def find_member(name: str, names: Sequence[str], context: str) -> int:
 
 
 def tamper(
-    attack: Attack, model: ReferenceModel, member: int, window: Window, honest: Ints
+    attack: Attack, model: ReferenceModel, member: int, feasible: FeasibleSet, honest: Ints
 ) -> Ints:
     """What the attacker sends in place of its honest proposal."""
     proposal = honest.copy()
     if attack.kind.startswith("freeze") or attack.kind in ("consistent-freeze", "misreport"):
-        frozen = round_running_total(best_alone_wh(model.terms.impact, window))  # eq. 12
+        frozen = best_alone(model.terms.impact, feasible).schedule_wh  # eq. 12
         if not attack.kind.startswith("freeze"):
             return complete(model, member, frozen)
         proposal[model.row(member)] = frozen

@@ -7,11 +7,11 @@ from gridpact.client.strategy import Strategy, Turn, play
 from gridpact.errors import InputError
 from gridpact.model.types import Ints
 from gridpact.protocol.actions import Action, Step, Submit
+from gridpact.protocol.feasible import FeasibleSet
 from gridpact.protocol.ledger import Ledger, Phase
 from gridpact.protocol.local import propose
 from gridpact.protocol.reference import Round
-from gridpact.protocol.replies import best_alone_wh
-from gridpact.protocol.window import Window, round_running_total
+from gridpact.protocol.replies import best_alone
 
 
 @dataclass(eq=False)
@@ -19,7 +19,7 @@ class Member:
     """It keeps nothing that the chain cannot tell it, so it can be restarted at any point."""
 
     number: int
-    window: Window
+    feasible: FeasibleSet
     strategy: Strategy | None = None
     enforce: bool = True
     _answer: tuple[Round, Ints | None] | None = field(default=None, init=False, repr=False)
@@ -57,18 +57,18 @@ class Member:
         agreed = ledger.schedule(self.number) if self.number in ledger.members else None
         if agreed is not None:
             return agreed
-        return round_running_total(best_alone_wh(ledger.terms.impact, self.window))
+        return best_alone(ledger.terms.impact, self.feasible).schedule_wh
 
     def _proposal(self, prover: Prover) -> Ints | None:
         ledger, model, me = prover.ledger, prover.ledger.epochs[-1], self.number
-        honest = propose(model, me, self.window, ledger.schedule(me))
+        honest = propose(model, me, self.feasible, ledger.schedule(me))
         if self.strategy:
-            turn = Turn(len(ledger.epochs) - 1, ledger.rounds, me, honest, model, self.window)
+            turn = Turn(len(ledger.epochs) - 1, ledger.rounds, me, honest, model, self.feasible)
             return play(self.strategy, turn)
         if prover.would_breach(me, honest):
             raise InputError(
                 f"member {ledger.terms.names[me]!r}: the proposal for round {ledger.rounds} "
                 "contradicts its earlier ones and would cost the stake, so it was not sent. "
-                "Start again, before the deadline, with the table of the earlier rounds."
+                "Start again, before the deadline, with the table or log of the earlier rounds."
             )
         return honest

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from gridpact.errors import InputError
 from gridpact.model.types import Floats, Ints
+from gridpact.protocol.feasible import FeasibleSet
 from gridpact.protocol.fixed import INT64_MAX, WH_PER_MWH
 from gridpact.protocol.reference import ReferenceModel
-from gridpact.protocol.window import Window
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Turn:
     member: int
     proposal_wh: Ints = field(repr=False)
     model: ReferenceModel = field(repr=False)
-    window: Window = field(repr=False)
+    feasible: FeasibleSet = field(repr=False)
     row: int = field(init=False)
     proposal_mwh: Floats = field(init=False)
     anchor_mwh: Floats = field(init=False)

@@ -11,7 +11,7 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
-from gridpact.errors import InputError
+from gridpact.errors import InputError, option
 from gridpact.files.cells import fold, nearest, quote
 from gridpact.files.text import SAVE_AS_UTF8, UNREADABLE, read_text
 
@@ -154,7 +154,7 @@ def check_flags(model: type[Model], **flags: object) -> Model:
         return model.model_validate({k: value for k, value in flags.items() if value is not None})
     except ValidationError as failure:
         location, problem = _first_fault(failure)
-    name = f"--{str(location[0]).replace('_', '-')}: " if location else ""
+    name = f"{option(str(location[0]))}: " if location else ""
     raise InputError(f"{name}{problem}")
 
 

@@ -3,12 +3,15 @@
 import csv
 import io
 import os
+import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from uuid import uuid4
 
 from gridpact.errors import InputError
+
+_LONGEST_STEM = 60  # characters, which at four bytes each still fit a file name
 
 
 def write_file(path: Path, content: str | bytes) -> None:
@@ -41,6 +44,17 @@ def _inert(cell: object) -> object:
     if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
         return f"'{cell}"
     return cell
+
+
+def file_stems(names: Sequence[str]) -> list[str]:
+    """A plain file name for each name, distinct even where letter case does not count."""
+    stems: dict[str, str] = {}
+    for number, name in enumerate(names):
+        stem = re.sub(r"[^\w-]+", "_", name).strip("_-")[:_LONGEST_STEM] or "member"
+        while stem.casefold() in stems or re.fullmatch(r"(?i)con|prn|aux|nul|(com|lpt)\d", stem):
+            stem += f"_{number}"
+        stems[stem.casefold()] = stem
+    return list(stems.values())
 
 
 def printable(text: str) -> str:

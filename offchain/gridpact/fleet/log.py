@@ -1,26 +1,40 @@
 """From a charging log to a fleet's requirements, with an account of every row."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timezone, tzinfo
 from pathlib import Path
 
 import numpy as np
 
-from gridpact.errors import InputError
-from gridpact.files.cells import quote
+from gridpact.errors import InputError, option
+from gridpact.files.cells import is_missing
 from gridpact.files.slots import MAX_DAYS
+from gridpact.files.times import DAY_S
 from gridpact.files.zones import to_utc
 from gridpact.fleet.account import LEFT_OUT, Judged, count_rows, judge, show_rows
 from gridpact.fleet.clocks import Readings, on_the_markets_clock
-from gridpact.fleet.options import Keep, LogOptions, flag
-from gridpact.fleet.placing import MAX_TYPICAL_DAYS, Placed, as_a_typical_day, as_they_happened
+from gridpact.fleet.notes import describe_columns, describe_reading, describe_warnings
+from gridpact.fleet.options import Keep, LogOptions
+from gridpact.fleet.placing import (
+    MAX_TYPICAL_DAYS,
+    Placed,
+    as_a_forecast,
+    as_a_typical_day,
+    as_they_happened,
+)
 from gridpact.fleet.sessions import Sessions, read_sessions
+from gridpact.fleet.stays import add_up, by_session, inside
 from gridpact.model.calendar import MARKET_ZONE
 from gridpact.model.horizon import Horizon, count_slots, localise, make_horizon
 from gridpact.model.requirements import Requirements
-from gridpact.model.types import Progress, no_progress
+from gridpact.model.types import Ints, Progress, no_progress
 
 __all__ = ["LogFleet", "LogOptions", "fleet_from_log", "fleet_from_start"]
+
+# Sessions times the slots that each stays for: about 500,000 sessions in quarter hours.
+MAX_SESSION_SLOTS = 20_000_000
+_LEAST_HISTORY_S = 7 * DAY_S
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +48,10 @@ class LogFleet:
     adjusted: dict[str, int]  # among the rows used
     notes: tuple[str, ...]  # what was chosen and done, a line each
     warnings: tuple[str, ...]  # rows left out or overruled
+    # Of each of `requirements.stays`, where those are real sessions. A row number stands in for
+    # a missing id.
+    ids: Sequence[str] = ()
+    connectors: Sequence[str] = ()
 
 
 def fleet_from_log(
@@ -42,15 +60,22 @@ def fleet_from_log(
     options: LogOptions,
     progress: Progress = no_progress,
     market_zone: tzinfo | None = None,
+    *,
+    summed: bool = False,
+    forecast_if_earlier: bool = False,
 ) -> LogFleet:
     """The requirements of a log's sessions in the slots of `horizon`.
 
-    With no `market_zone`, the market's clock is told from the horizon's first offset.
+    With no `market_zone`, the market's clock is told from the horizon's first offset. `summed`
+    keeps only the paper's bounds. `forecast_if_earlier` makes a forecast the default for a log that
+    ends before the horizon.
     """
     _check_length(len(horizon) * horizon.slot_hours, options)
     sessions = read_sessions(path, options, progress)
     market = market_zone or _zone_of(horizon.starts[0])
-    return _fleet(sessions, sessions.zone or market, market, horizon, options)
+    return _fleet(
+        sessions, sessions.zone or market, market, horizon, options, summed, forecast_if_earlier
+    )
 
 
 def fleet_from_start(
@@ -62,7 +87,7 @@ def fleet_from_start(
     progress: Progress = no_progress,
     market_zone: tzinfo | None = None,
 ) -> LogFleet:
-    """As `fleet_from_log`, for a start that may depend on the log for its time zone."""
+    """The summed bounds, from a start that may depend on the log for its time zone."""
     count_slots(hours, slot_minutes)
     _check_length(hours, options)
     sessions = read_sessions(path, options, progress)
@@ -71,7 +96,8 @@ def fleet_from_start(
     # An offset from elsewhere names the market's clock, on which a typical day is then laid out.
     at_home = not start.utcoffset() or _shows(zone, start)
     market = market_zone or (zone if at_home else _zone_of(start))
-    return _fleet(sessions, zone, market, make_horizon(start, hours, slot_minutes, market), options)
+    horizon = make_horizon(start, hours, slot_minutes, market)
+    return _fleet(sessions, zone, market, horizon, options, summed=True)
 
 
 def _shows(zone: tzinfo, moment: datetime) -> bool:
@@ -83,20 +109,34 @@ def _zone_of(start: datetime) -> tzinfo:
     return MARKET_ZONE if offset is None or _shows(MARKET_ZONE, start) else timezone(offset)
 
 
-def _is_typical(options: LogOptions) -> bool:
-    return options.vehicles is not None if options.typical_day is None else options.typical_day
+def _is_averaged(options: LogOptions) -> bool:
+    typical = options.vehicles is not None if options.typical_day is None else options.typical_day
+    return bool(options.forecast or typical)
 
 
 def _check_length(hours: float, options: LogOptions) -> None:
     days, kind = (
-        (MAX_TYPICAL_DAYS, "a typical day") if _is_typical(options) else (MAX_DAYS, "a log")
+        (MAX_TYPICAL_DAYS, "a typical day") if _is_averaged(options) else (MAX_DAYS, "a log")
     )
     if hours > 24 * days + 1:
         raise InputError(f"hours is {hours:g}: {kind} fills at most {days} days. Give fewer hours.")
 
 
+def _ends_before(rows: Judged, horizon: Horizon) -> bool:
+    """The last vehicles of a long history may stay into the horizon, and it is still a history."""
+    start_s, last_s = horizon.starts[0].timestamp(), rows.arrival_s.max()
+    history = last_s < start_s and last_s - rows.arrival_s.min() >= _LEAST_HISTORY_S
+    return bool(history or rows.departure_s.max() <= start_s)
+
+
 def _fleet(
-    sessions: Sessions, zone: tzinfo, market: tzinfo, horizon: Horizon, options: LogOptions
+    sessions: Sessions,
+    zone: tzinfo,
+    market: tzinfo,
+    horizon: Horizon,
+    options: LogOptions,
+    summed: bool,
+    forecast_if_earlier: bool = False,
 ) -> LogFleet:
     rows = judge(sessions, zone, options.power_kw)
     faults = [
@@ -107,29 +147,18 @@ def _fleet(
     if not rows.row_numbers.size:
         raise InputError(
             f"{sessions.source}: no row can be used ({'; '.join(faults)}). "
-            f"Check the columns: {_columns(sessions)}."
+            f"Check the columns: {describe_columns(sessions)}."
         )
-    keep = options.keep or (None if _is_typical(options) else "moments")
+    unset = options.forecast is None and options.typical_day is None
+    if forecast_if_earlier and unset and _ends_before(rows, horizon):
+        options = options.model_copy(update={"forecast": True})
+    keep = options.keep or (None if _is_averaged(options) else "moments")
     readings = on_the_markets_clock(rows.arrival_s, rows.offset_s, sessions.zone, market, keep)
-    if _is_typical(options):
-        placed = as_a_typical_day(rows, horizon, options.vehicles, readings.clock_s)
-    else:
-        if keep == "clock-times":
-            shift = to_utc(readings.clock_s, market) - rows.arrival_s
-            rows = replace(
-                rows, arrival_s=rows.arrival_s + shift, departure_s=rows.departure_s + shift
-            )
-        placed = as_they_happened(rows, horizon, options.vehicles)
-    if placed.requirements.energy_mwh == 0:
-        first, last = (
-            datetime.fromtimestamp(seconds, zone).date()
-            for seconds in (rows.arrival_s.min(), rows.departure_s.max())
-        )
-        remedy = f"Choose another start, or use {flag('typical_day')}."
-        raise InputError(
-            f"{sessions.source}: no session charges in the horizon ({horizon}). The log runs from "
-            f"{first} to {last}. {'Choose other hours.' if placed.days else remedy}"
-        )
+    placed = _place(rows, readings, market, horizon, options, thin=not summed)
+    fleet = placed and _requirements(sessions.source, placed, horizon, summed)
+    # A forecast of no energy is an answer: an office on a Sunday, say.
+    if not (placed and fleet and (fleet.energy_mwh or placed.forecast)):
+        raise _nothing_to_plan(sessions.source, rows, zone, horizon, options)
 
     counts = {
         "total": len(sessions.row_numbers),
@@ -142,79 +171,74 @@ def _fleet(
         "power_raised": rows.row_numbers[placed.used & rows.power_raised],
         "cut_by_horizon": rows.row_numbers[placed.cut],
     }
-    warnings = [*sessions.warnings, *(f"left out {fault}" for fault in faults)]
-    if (twins := sessions.row_numbers[sessions.void.twins]).size:
-        warnings.append(
-            f"kept {count_rows(twins)} with the times and energy of an earlier one, as nothing "
-            f"shows whether a session is cancelled or repeated: {show_rows(twins)}"
-        )
-    if (raised := adjusted["power_raised"]).size:
-        warnings.append(
-            f"kept {count_rows(raised)} with more energy than the charger could give, and raised "
-            f"the power to fit, which leaves no flexibility: {show_rows(raised)}"
-        )
-    log_kwh = float(rows.energy_kwh[placed.used].sum())
+    real = rows.row_numbers[placed.used & (not summed and placed.days is None)]
+    ids, connectors = (_cells(sessions, c, real) for c in (sessions.ids, sessions.connectors))
     return LogFleet(
-        placed.requirements,
+        fleet,
         sessions.columns,
         str(zone),
         readings.kept,
-        log_kwh,
+        float(rows.energy_kwh[placed.used].sum()),
         counts,
         {name: len(numbers) for name, numbers in adjusted.items()},
-        (
-            f"Columns: {_columns(sessions)}",
-            _zone_note(sessions, zone),
-            *_kept_note(readings, market),
-            *_notes(rows, placed, counts, options),
-            f"Energy: {log_kwh:,.1f} kWh in the rows used, "
-            f"{log_kwh / counts['used']:,.1f} a session",
-        ),
-        tuple(warnings),
+        describe_reading(sessions, zone, market, readings, rows, placed, options),
+        describe_warnings(sessions, faults, adjusted["power_raised"], placed, horizon),
+        [cell or str(number) for cell, number in zip(ids, real.tolist(), strict=True)],
+        connectors,
     )
 
 
-def _columns(sessions: Sessions) -> str:
-    return ", ".join(
-        f"{role} {quote(title)}" + (f" in {sessions.units[role]}" if role in sessions.units else "")
-        for role, title in sessions.columns.items()
+def _place(
+    rows: Judged,
+    readings: Readings,
+    market: tzinfo,
+    horizon: Horizon,
+    options: LogOptions,
+    thin: bool,
+) -> Placed | None:
+    if _is_averaged(options):
+        average = as_a_forecast if options.forecast else as_a_typical_day
+        return average(rows, horizon, options.vehicles, readings.clock_s, thin)
+    if readings.kept == "clock-times":
+        shift = to_utc(readings.clock_s, market) - rows.arrival_s
+        rows = replace(rows, arrival_s=rows.arrival_s + shift, departure_s=rows.departure_s + shift)
+    return as_they_happened(rows, horizon, options.vehicles)
+
+
+def _requirements(source: str, placed: Placed, horizon: Horizon, summed: bool) -> Requirements:
+    if summed:
+        return add_up(placed.stays, horizon)
+    stays = inside(placed.stays, horizon)
+    slots = (stays.departure_h - stays.arrival_h).sum() / horizon.slot_hours + len(stays)
+    if slots > MAX_SESSION_SLOTS:
+        raise InputError(
+            f"{source}: its {len(stays):,} sessions in the horizon stay for {slots:,.0f} slots in "
+            f"all, and the limit is {MAX_SESSION_SLOTS:,}. Split the fleet, or make a table of "
+            "its summed bounds with `gridpact fleet`."
+        )
+    return by_session(stays, horizon)
+
+
+def _nothing_to_plan(
+    source: str, rows: Judged, zone: tzinfo, horizon: Horizon, options: LogOptions
+) -> InputError:
+    first, last = (
+        datetime.fromtimestamp(seconds, zone).date()
+        for seconds in (rows.arrival_s.min(), rows.departure_s.max())
+    )
+    problem, remedy = "no session charges in the horizon", "Choose other hours."
+    if options.forecast:
+        problem, remedy = "no session comes on a day before the horizon", "Add earlier days."
+    elif options.forecast is False and options.typical_day is False:
+        remedy = "Give a log of those hours."
+    elif not _is_averaged(options):
+        others = f"{option('forecast', True)} or {option('typical_day', True)}"
+        remedy = f"Choose another start, or use {others}."
+    return InputError(
+        f"{source}: {problem} ({horizon}). The log runs from {first} to {last}. {remedy}"
     )
 
 
-def _zone_note(sessions: Sessions, zone: tzinfo) -> str:
-    timed = ~np.isnan(np.fmax(sessions.arrival.clock_s, sessions.departure.clock_s))
-    given = sessions.offset_s[timed]
-    if np.isnan(given).any():
-        times = f"Times with no UTC offset are on the clock of {zone}"
-    else:
-        times = f"Times {'have UTC offsets' if given.any() else 'are UTC'}; the fleet is in {zone}"
-    return times if sessions.zone else f"{times}, assumed: change it with {flag('timezone')}"
-
-
-def _kept_note(readings: Readings, market: tzinfo) -> list[str]:
-    if not readings.matters:
-        return []
-    done, other = "their moments, so they are at other clock times", "clock-times"
-    if readings.kept == other:
-        done, other = "their clock times, as if they had been", "moments"
-    return [f"Sessions keep {done} in {market}: change it with {flag('keep', other)}"]
-
-
-def _notes(rows: Judged, placed: Placed, counts: dict[str, int], options: LogOptions) -> list[str]:
-    total, used, outside = counts["total"], counts["used"], counts["outside_horizon"]
-    elsewhere = "" if placed.days else f"{outside:,} outside the horizon, "
-    notes = [f"Rows: {total:,} read, {used:,} used, {elsewhere}{total - used - outside:,} left out"]
-    if (assumed := rows.row_numbers[placed.used & rows.power_assumed]).size:
-        hint = (
-            "" if "power_kw" in options.model_fields_set else f": change it with {flag('power_kw')}"
-        )
-        notes.append(f"Took {options.power_kw:g} kW for {count_rows(assumed)} with no power{hint}")
-    if (cut := rows.row_numbers[placed.cut]).size:
-        notes.append(
-            f"Took the energy of {count_rows(cut)} in proportion to the time inside the horizon"
-        )
-    basis = f"a typical day of the log's {placed.days:,}" if placed.days else "the horizon"
-    if placed.days or options.vehicles:
-        scaled = f", scaled to {options.vehicles:,}" if options.vehicles else ""
-        notes.append(f"Sessions a day: {placed.sessions_a_day:,.1f} in {basis}{scaled}")
-    return notes
+def _cells(sessions: Sessions, column: Sequence[str] | None, row_numbers: Ints) -> list[str]:
+    places = np.searchsorted(sessions.row_numbers, row_numbers).tolist()
+    return ["" if column is None or is_missing(column[n]) else column[n].strip() for n in places]

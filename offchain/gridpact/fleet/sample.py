@@ -7,9 +7,9 @@ from functools import cache
 import numpy as np
 
 from gridpact.errors import InputError
-from gridpact.fleet.stays import Clock, Stays, add_up
+from gridpact.fleet.stays import Clock, add_up
 from gridpact.model.horizon import Horizon
-from gridpact.model.requirements import Requirements
+from gridpact.model.requirements import Requirements, Stays
 from gridpact.model.types import Floats
 
 MAX_VEHICLES = 100_000_000
@@ -58,12 +58,13 @@ def _nights(clock: Clock, vehicles: int, seed: int, shift_hours: float) -> Itera
     last = math.ceil((clock.last_h - arrival.min() - shift_hours) / 24)
     for day in range(first, last):
         # Counting the vehicles of each kind costs the same for any size of fleet.
+        counts = generator.multinomial(vehicles, chance).astype(np.float64)
+        drawn = counts > 0
         yield Stays(
-            clock.elapsed_h(arrival + 24 * day + shift_hours),
-            clock.elapsed_h(departure + 24 * day + shift_hours),
-            energy,
-            np.full_like(energy, POWER_KW),
-            generator.multinomial(vehicles, chance).astype(np.float64),
+            clock.elapsed_h(arrival[drawn] + 24 * day + shift_hours),
+            clock.elapsed_h(departure[drawn] + 24 * day + shift_hours),
+            (counts * energy)[drawn],
+            counts[drawn] * POWER_KW,
         )
 
 

@@ -1,32 +1,40 @@
 """From vehicles' stays at a charger to a fleet's requirements (section 4.1 of the paper)."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gridpact.fleet.plans import WH_PER_MWH, from_running_totals
 from gridpact.model.horizon import Horizon
-from gridpact.model.requirements import Requirements
+from gridpact.model.requirements import Requirements, Stays
 from gridpact.model.types import Floats
 
 
-@dataclass(frozen=True, eq=False)
-class Stays:
-    """Stays in hours from the start of a horizon. Each is long enough for its energy."""
+def inside(batches: Iterable[Stays], horizon: Horizon) -> Stays:
+    """The parts of these stays that lie in the horizon.
 
-    arrival_h: Floats
-    departure_h: Floats
-    energy_kwh: Floats
-    power_kw: Floats
-    vehicles: Floats | float = 1.0  # how many vehicles each stay stands for
+    A stay that passes an end needs the same share of its energy inside as it spends of its time
+    there, so consecutive horizons add up to the whole.
+    """
+    hours, parts = len(horizon) * horizon.slot_hours, [np.empty((4, 0))]
+    for stays in batches:
+        arrival, departure = stays.arrival_h.clip(0, hours), stays.departure_h.clip(0, hours)
+        stay_h = np.maximum(stays.departure_h - stays.arrival_h, stays.energy_kwh / stays.power_kw)
+        energy = stays.energy_kwh * ((departure - arrival) / stay_h)
+        parts.append(np.array([arrival, departure, energy, stays.power_kw])[:, energy > 0])
+    return Stays(*np.concatenate(parts, axis=1))
+
+
+def by_session(stays: Stays, horizon: Horizon) -> Requirements:
+    """A fleet that keeps its stays, which must lie inside the horizon."""
+    return replace(add_up([stays], horizon), stays=stays)
 
 
 def add_up(batches: Iterable[Stays], horizon: Horizon) -> Requirements:
     """The fleet's plans in whole watt-hours. Time grows with stays plus slots, not their product.
 
-    A stay that passes an end of the horizon needs the same share of its energy inside as it
-    spends of its time there, so consecutive horizons add up to the whole.
+    Only the part of a stay that is `inside` the horizon counts.
     """
     slots = len(horizon)
     totals_kwh = np.zeros((3, slots))
@@ -36,7 +44,7 @@ def add_up(batches: Iterable[Stays], horizon: Horizon) -> Requirements:
         needed_h = stays.energy_kwh / stays.power_kw
         busy = needed_h / np.maximum(stays.departure_h - stays.arrival_h, needed_h)
         charging = busy * (departure - arrival)
-        slot_kwh = stays.power_kw * stays.vehicles * horizon.slot_hours
+        slot_kwh = stays.power_kw * horizon.slot_hours
         totals_kwh[0] += _spread(arrival, arrival + charging, slot_kwh, slots)
         totals_kwh[1] += _spread(departure - charging, departure, slot_kwh, slots)
         totals_kwh[2] += _spread(arrival, departure, slot_kwh, slots)
@@ -82,6 +90,12 @@ class Clock:
     @property
     def last_h(self) -> float:
         return float(self.ahead_h[-1] + len(self.ahead_h) * self.slot_hours)
+
+    def reading_h(self, elapsed_h: Floats) -> Floats:
+        """What the clock shows some hours after the horizon's start."""
+        slot = (elapsed_h // self.slot_hours).astype(np.int64).clip(0, len(self.ahead_h) - 1)
+        reading: Floats = elapsed_h + self.ahead_h[slot]
+        return reading
 
     def elapsed_h(self, reading_h: Floats) -> Floats:
         """Hours from the horizon's start. A reading that the clock skips falls on the change."""

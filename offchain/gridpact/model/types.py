@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 
 # Long work reports through one of these: what it is doing, steps done, and steps in all if known.
 Progress = Callable[[str, int, int | None], None]

@@ -4,20 +4,23 @@ import numpy as np
 
 from gridpact.model.types import Floats, Ints
 from gridpact.protocol.consensus import ConsensusModel
-from gridpact.protocol.reference import ReferenceModel
-from gridpact.protocol.window import Window, round_running_total
+from gridpact.protocol.feasible import FeasibleSet
+from gridpact.protocol.reference import ReferenceModel, Submission
 
 # As a share of rho. Where the problem is not convex, steps use this curvature.
 _LEAST_CURVATURE = 0.05
+_MAX_DESCENTS = 4
 
 
-def propose(model: ReferenceModel, member: int, window: Window, start: Ints | None = None) -> Ints:
+def propose(
+    model: ReferenceModel, member: int, feasible: FeasibleSet, start: Ints | None = None
+) -> Ints:
     """The honest proposal for the open round. `start` is the member's last schedule, if any."""
     anchor = model.anchor(member)
     largest = max(slot.rho for slot in model.terms.slots)
     price, slope, curvature, rho = np.array(model.terms.slots, float).T / float(largest)
     if not isinstance(model, ConsensusModel):
-        return round_running_total(window.solve(-rho * anchor[0], rho)).reshape(model.shape)
+        return feasible.solve(-rho * anchor[0], rho).schedule_wh.reshape(model.shape)
 
     others, weight = len(model.members) - 1, model.weight
     own_anchor = anchor[model.row(member)]
@@ -38,10 +41,14 @@ def propose(model: ReferenceModel, member: int, window: Window, start: Ints | No
         allowed = (rho + others * np.abs(rise)) / 4
         return gradient, np.maximum(hessian, _LEAST_CURVATURE * rho), allowed
 
-    schedule = window.descend(
-        derivatives, (window.earliest if start is None else start).astype(float)
-    )
-    return complete(model, member, round_running_total(schedule))
+    # A descent has a limit of steps, so its end is checked in the contract's own integers.
+    here = (feasible.earliest if start is None else start).astype(float)
+    for _ in range(_MAX_DESCENTS):
+        found = feasible.descend(derivatives, here)
+        proposal, here = complete(model, member, found.schedule_wh), found.exact_wh
+        if found.is_optimal(model.negative_gradients(Submission(member, proposal, anchor))):
+            break
+    return proposal
 
 
 def complete(model: ReferenceModel, member: int, schedule: Ints) -> Ints:

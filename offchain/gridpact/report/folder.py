@@ -1,7 +1,6 @@
 """The files that `--out` receives."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from decimal import Decimal
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import numpy as np
 from gridpact.audit.archive import archive_text
 from gridpact.audit.verdict import Audit
 from gridpact.billing.statement import Statement, public_statement
-from gridpact.files.output import csv_text, write_file
+from gridpact.files.output import csv_text, file_stems, write_file
 from gridpact.fleet.table import requirements_csv
 from gridpact.market.bids import BidOptions, bid_tables
 from gridpact.model.requirements import Requirements
@@ -46,17 +45,6 @@ def write_member(
 def write_audit(folder: Path, audit: Audit) -> None:
     _write_history(folder, audit, public_schedules(audit.ledger), public_statement(audit.ledger))
     write_file(folder / "report.html", audit_report(audit))
-
-
-def file_stems(names: Sequence[str]) -> list[str]:
-    """A plain file name for each member, distinct even where letter case does not count."""
-    stems: dict[str, str] = {}
-    for number, name in enumerate(names):
-        stem = re.sub(r"[^\w-]+", "_", name).strip("_-") or "member"
-        while stem.casefold() in stems or re.fullmatch(r"(?i)con|prn|aux|nul|(com|lpt)\d", stem):
-            stem += f"_{number}"
-        stems[stem.casefold()] = stem
-    return list(stems.values())
 
 
 def _write_history(

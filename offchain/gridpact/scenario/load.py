@@ -1,7 +1,6 @@
 """From a scenario file to a market, fleets and the terms of a pact."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -9,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from gridpact.errors import InputError, options_as
+from gridpact.errors import InputError, located, options_as
 from gridpact.files.config import read_config
 from gridpact.fleet.options import LogOptions
 from gridpact.fleet.sample import sample_fleet
@@ -196,7 +195,8 @@ def _fleet(
 
         options = member.log_options or LogOptions()
         options = options.model_copy(update={"vehicles": member.vehicles or options.vehicles})
-        found = fleet_from_log(_beside(path, member.log), horizon, options, progress)
+        log, summed = _beside(path, member.log), bool(member.summed)
+        found = fleet_from_log(log, horizon, options, progress, summed=summed)
         return found.requirements, found.notes, found.warnings
     if member.vehicles:
         seed = number if member.seed is None else member.seed
@@ -220,11 +220,3 @@ def _beside(scenario: Path, file: Path) -> Path:
     """Paths are relative to the scenario, and may have been written on Windows."""
     found = scenario.parent / file
     return found if found.exists() else scenario.parent / str(file).replace("\\", "/")
-
-
-@contextmanager
-def located(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None

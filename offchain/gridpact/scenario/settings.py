@@ -71,6 +71,7 @@ class MemberSettings(Strict):
     requirements: Path | None = None
     log: Path | None = None
     log_options: LogOptions | None = None
+    summed: bool | None = None
     energy_mwh: float | None = Field(default=None, gt=0, le=1e30)
     address: str | None = None
     dev_account: int | None = Field(default=None, ge=0, lt=DEV_ACCOUNTS)
@@ -103,6 +104,7 @@ class MemberSettings(Strict):
                 raise ValueError(f"{self.name!r} has both {key} and {clashes[0]}. Delete one.")
         for key, needed in (
             ("log_options", "log"),
+            ("summed", "log"),
             ("seed", "vehicles"),
             ("shift_hours", "vehicles"),
         ):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gridpact.errors import InputError
+from gridpact.errors import InputError, located
 from gridpact.market.forecast import forecast_horizon, price_slots, typical_day
 from gridpact.market.history import PriceHistory
 from gridpact.market.load import load_market, named_zone
@@ -17,7 +17,7 @@ from gridpact.market.slots import Slot
 from gridpact.model.horizon import Horizon, localise
 from gridpact.model.requirements import Requirements
 from gridpact.model.types import Progress, no_progress
-from gridpact.scenario.load import EXAMPLE, located, read_parties, read_settings, source_name
+from gridpact.scenario.load import EXAMPLE, read_parties, read_settings, source_name
 from gridpact.scenario.settings import MarketSettings
 from gridpact.simulation.backtest_nights import PastMarket, clock_span
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from gridpact.errors import InputError
 from gridpact.fleet.plans import WH_PER_MWH, from_running_totals
+from gridpact.fleet.stays import Clock, by_session
 from gridpact.market.forecast import forecast_slots, history, price_slots
 from gridpact.market.history import PriceHistory
 from gridpact.market.slots import Slot, join
 from gridpact.model.horizon import Horizon, fixed_offset
 from gridpact.model.impact import PriceImpact
-from gridpact.model.requirements import Requirements
+from gridpact.model.requirements import Requirements, Stays
 from gridpact.model.types import Floats
 
 _RECENT = timedelta(days=45)  # more than a forecast looks back for its slopes
@@ -88,6 +89,8 @@ def move_fleet(fleet: Requirements, horizon: Horizon) -> Requirements:
 
     It can charge in both of two repeated hours. What fell due in a skipped hour falls due before.
     """
+    if fleet.stays is not None:
+        return by_session(_move_stays(fleet.stays, fleet.horizon, horizon), horizon)
     before, after = _clock_minutes(fleet.horizon), _clock_minutes(horizon)
     # The clock's reading at each slot's end, held still while an hour is repeated.
     edges, ends = (
@@ -105,6 +108,20 @@ def move_fleet(fleet: Requirements, horizon: Horizon) -> Requirements:
     lower = total_wh(fleet.latest_mwh, np.r_[np.minimum.accumulate(after[::-1])[-2::-1], ends[-1]])
     most, least = np.rint([upper, lower]).astype(np.int64)
     return from_running_totals(horizon, most, least, np.ceil(limit.round(3)).astype(np.int64))
+
+
+def _move_stays(stays: Stays, old: Horizon, new: Horizon) -> Stays:
+    """A stay that a skipped hour shortens keeps its energy, at a higher power if need be."""
+    before, after, hours = Clock.of(old), Clock.of(new), len(new) * new.slot_hours
+    arrival, departure = (
+        after.elapsed_h(before.reading_h(h)).clip(0, hours)
+        for h in (stays.arrival_h, stays.departure_h)
+    )
+    # One that the change swallows keeps its length instead.
+    stay_h = np.where(departure > arrival, departure - arrival, stays.departure_h - stays.arrival_h)
+    arrival = np.minimum(arrival, hours - stay_h)
+    power = np.maximum(stays.power_kw, stays.energy_kwh / stay_h)
+    return Stays(arrival, np.minimum(arrival + stay_h, hours), stays.energy_kwh, power)
 
 
 def _clock_minutes(horizon: Horizon) -> Floats:

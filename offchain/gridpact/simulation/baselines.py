@@ -11,9 +11,9 @@ import numpy as np
 from gridpact.model.impact import PriceImpact
 from gridpact.model.requirements import Requirements
 from gridpact.model.types import Floats
+from gridpact.protocol.feasible import FeasibleSet, feasible_set
 from gridpact.protocol.fixed import WH_PER_MWH
-from gridpact.protocol.replies import best_alone_wh, best_reply_wh, marginal_cost
-from gridpact.protocol.window import Window
+from gridpact.protocol.replies import best_alone, best_reply, marginal_cost
 from gridpact.simulation import nash
 
 _RELATIVE_GAP = 1e-8
@@ -28,7 +28,8 @@ def on_arrival(impact: PriceImpact, fleets: Sequence[Requirements]) -> Floats:
 
 def independent(impact: PriceImpact, fleets: Sequence[Requirements]) -> Floats:
     """Each member solves eq. 1 as if it were the only buyer."""
-    return np.array([best_alone_wh(impact, Window.of(fleet)) for fleet in fleets]) / WH_PER_MWH
+    plans = [best_alone(impact, feasible_set(fleet)).exact_wh for fleet in fleets]
+    return np.array(plans) / WH_PER_MWH
 
 
 def equilibrium(impact: PriceImpact, fleets: Sequence[Requirements]) -> Floats:
@@ -37,7 +38,7 @@ def equilibrium(impact: PriceImpact, fleets: Sequence[Requirements]) -> Floats:
     n = len(fleets)
     slope, curvature = impact.slope * (1 + 1 / n) / 2, impact.curvature * (1 + 2 / n) / 3
     start = pooled(replace(impact, slope=slope, curvature=curvature), fleets)
-    return nash.solve(impact, [Window.of(fleet) for fleet in fleets], start)
+    return nash.solve(impact, [feasible_set(fleet) for fleet in fleets], start)
 
 
 def optimum(impact: PriceImpact, fleets: Sequence[Requirements]) -> Floats:
@@ -46,18 +47,20 @@ def optimum(impact: PriceImpact, fleets: Sequence[Requirements]) -> Floats:
     Members take turns to minimise the joint cost, until `excess_bound_eur` certifies the result.
     They start from their share of the pooled optimum, which is close.
     """
-    windows = [Window.of(fleet) for fleet in fleets]
-    target = pooled(impact, fleets) / max(sum(window.energy for window in windows), 1)
-    ones = np.ones(len(target))
-    plans = np.array([w.solve(-target * w.energy * WH_PER_MWH, ones) for w in windows])
+    sets = [feasible_set(fleet) for fleet in fleets]
+    target = pooled(impact, fleets) / max(sum(each.energy for each in sets), 1)
+    plans = np.array([each.nearest(target * each.energy * WH_PER_MWH).exact_wh for each in sets])
+    resolution_mwh = sum(each.resolution_wh for each in sets) / WH_PER_MWH
     for _ in range(_MAX_SWEEPS):
         total = plans.sum(axis=0)
         turnover = total @ np.abs(impact.price_at(total / WH_PER_MWH)) / WH_PER_MWH
-        if excess_bound_eur(impact, windows, total / WH_PER_MWH) <= _RELATIVE_GAP * turnover + 1e-9:
+        unresolved = resolution_mwh * np.ptp(marginal_cost(impact, total / WH_PER_MWH))
+        allowed = _RELATIVE_GAP * turnover + unresolved + 1e-9
+        if excess_bound_eur(impact, sets, total / WH_PER_MWH) <= allowed:
             break
-        for plan, window in zip(plans, windows, strict=True):
+        for plan, feasible in zip(plans, sets, strict=True):
             others = np.maximum(total - plan, 0)
-            plan[:] = best_reply_wh(impact, window, others, plan)
+            plan[:] = best_reply(impact, feasible, others, plan).exact_wh
             total = others + plan
     return plans / WH_PER_MWH
 
@@ -67,13 +70,13 @@ def pooled(impact: PriceImpact, fleets: Sequence[Requirements]) -> Floats:
     earliest, latest, limit = np.sum(
         [(fleet.earliest_mwh, fleet.latest_mwh, fleet.limit_mwh) for fleet in fleets], axis=0
     )
-    pool = Window.of(Requirements(impact.horizon, earliest, latest, limit))
-    return best_alone_wh(impact, pool) / WH_PER_MWH
+    pool = feasible_set(Requirements(impact.horizon, earliest, latest, limit))
+    return best_alone(impact, pool).exact_wh / WH_PER_MWH
 
 
-def excess_bound_eur(impact: PriceImpact, windows: Sequence[Window], total_mwh: Floats) -> float:
+def excess_bound_eur(impact: PriceImpact, sets: Sequence[FeasibleSet], total_mwh: Floats) -> float:
     """Bound the distance from the optimum by the tangent of the convex cost."""
     marginal = marginal_cost(impact, total_mwh)
     flat = np.full(len(marginal), _LEAST_CURVATURE)
-    cheapest = np.sum([window.solve(marginal, flat) for window in windows], axis=0) / WH_PER_MWH
+    cheapest = np.sum([each.solve(marginal, flat).exact_wh for each in sets], axis=0) / WH_PER_MWH
     return float(marginal @ (total_mwh - cheapest))

@@ -15,6 +15,8 @@ from gridpact.scenario.load import Scenario
 from gridpact.simulation import baselines
 from gridpact.simulation.split import split
 
+_SAME_COST = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class Run:
@@ -79,7 +81,12 @@ class Run:
         """The cost of the paper's one bid for all (eqs. 2 to 4), and its split if there is one."""
         impact, fleets = self.scenario.impact, [self.scenario.fleets[m] for m in self.active]
         total = baselines.pooled(impact, fleets)
-        return float(total @ impact.price_at(total)), split(total, fleets)
+        cost_eur = impact.cost_eur(total)
+        if all(fleet.stays is None for fleet in fleets):
+            return cost_eur, split(total, fleets)
+        # No total that can be split is cheaper than the optimum, which is split already.
+        reached = self.cost_eur["optimum"] - cost_eur <= _SAME_COST * max(abs(cost_eur), 1.0)
+        return cost_eur, self.plans_mwh["optimum"] if reached else None
 
     def excess_over(self, baseline: str) -> float:
         """The pact's cost less a baseline's, as a share of the latter or at least of 1 EUR."""

@@ -11,9 +11,9 @@ from gridpact.client.member import Member
 from gridpact.errors import InputError
 from gridpact.model.types import Progress, no_progress
 from gridpact.protocol.actions import OffChainPact
+from gridpact.protocol.feasible import feasible_set
 from gridpact.protocol.fixed import WH_PER_MWH
 from gridpact.protocol.terms import Terms
-from gridpact.protocol.window import Window
 from gridpact.scenario.load import Scenario
 from gridpact.simulation.results import Run
 
@@ -33,7 +33,7 @@ def run(
     terms = scenario.terms()
     planned = _attacks(attacks, terms)
     members = [
-        Member(number, Window.of(fleet), planned.get(number), enforce)
+        Member(number, feasible_set(fleet), planned.get(number), enforce)
         for number, fleet in enumerate(scenario.fleets)
     ]
     if off_chain:

@@ -7,9 +7,9 @@ import numpy as np
 from gridpact.model.impact import PriceImpact
 from gridpact.model.requirements import Requirements
 from gridpact.model.types import Floats
+from gridpact.protocol.feasible import feasible_set
 from gridpact.protocol.fixed import WH_PER_MWH
-from gridpact.protocol.replies import best_alone_wh
-from gridpact.protocol.window import Window
+from gridpact.protocol.replies import best_alone
 from gridpact.simulation.baselines import independent
 
 # Windows move by hours. The other strengths are shares of the truth, or of the fleet for a pin.
@@ -45,7 +45,7 @@ class Lie:
 
     def declare(self, night: PriceImpact, fleet: Requirements, others_mwh: Floats) -> Requirements:
         """The fleet that the liar poses as. `others_mwh` is the others' load in an honest pact."""
-        strength, window = self.strength, Window.of(fleet)
+        strength = self.strength
         slots = round(strength / night.horizon.slot_hours)
         match self.kind:
             case "late arrival":
@@ -55,11 +55,13 @@ class Lie:
             case "narrow window":
                 return _narrowed(fleet, slots, slots)
             case "shifted window":
-                return Requirements(fleet.horizon, *(_moved(x, slots) for x in _columns(fleet)))
+                earliest, latest, limit = (_moved(x, slots) for x in _columns(fleet))
+                return Requirements(fleet.horizon, earliest, latest, limit)
             case "lower limit":  # down to the steadiest plan, below which the fleet cannot go
-                steady = window.solve(np.zeros(len(window.limit)), 1 / np.maximum(window.limit, 1))
+                weights = 1 / np.maximum(fleet.limit_mwh * WH_PER_MWH, 1)
+                steady = feasible_set(fleet).solve(0 * weights, weights).exact_wh
                 limit_mwh = np.maximum(strength * fleet.limit_mwh, steady / WH_PER_MWH)
-                return replace(fleet, limit_mwh=limit_mwh)
+                return replace(fleet, limit_mwh=limit_mwh, stays=None)
             case "pinned alone":
                 return _pinned(fleet, independent(night, [fleet])[0], strength)
             case "pinned cheapest":
@@ -74,7 +76,7 @@ class Lie:
     def buy(self, fleet: Requirements, plan_mwh: Floats) -> Floats:
         """The schedule nearest to the plan, scaled to its need, that the real fleet can follow."""
         wanted_wh = plan_mwh / self.booked * WH_PER_MWH
-        return Window.of(fleet).solve(-wanted_wh, np.ones(len(wanted_wh))) / WH_PER_MWH
+        return feasible_set(fleet).nearest(wanted_wh).exact_wh / WH_PER_MWH
 
 
 LIES = tuple(Lie(kind, strength) for kind, each in STRENGTHS.items() for strength in each)
@@ -96,7 +98,7 @@ def _narrowed(fleet: Requirements, late: int, early: int) -> Requirements:
     lowest = np.minimum(np.cumsum(_moved(fleet.latest_mwh, -early)), highest)
     highest = np.maximum(np.cumsum(_moved(fleet.earliest_mwh, late)), lowest)
     earliest, latest = np.diff([highest, lowest], prepend=0)
-    return replace(fleet, earliest_mwh=earliest, latest_mwh=latest)
+    return replace(fleet, earliest_mwh=earliest, latest_mwh=latest, stays=None)
 
 
 def _pinned(fleet: Requirements, plan_mwh: Floats, share: float) -> Requirements:
@@ -107,4 +109,4 @@ def _best_reply(night: PriceImpact, fleet: Requirements, others_mwh: Floats) -> 
     """The least bill of its own at market prices, on top of the others' load."""
     slope = night.slope + 2 * night.curvature * others_mwh
     above = replace(night, price=night.price_at(others_mwh), slope=slope)
-    return best_alone_wh(above, Window.of(fleet)) / WH_PER_MWH
+    return best_alone(above, feasible_set(fleet)).exact_wh / WH_PER_MWH

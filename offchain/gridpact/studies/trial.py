@@ -16,11 +16,11 @@ from gridpact.model.impact import PriceImpact
 from gridpact.model.requirements import Requirements
 from gridpact.model.types import Floats
 from gridpact.protocol.actions import OffChainPact
+from gridpact.protocol.feasible import feasible_set
 from gridpact.protocol.fixed import WH_PER_MWH
 from gridpact.protocol.reference import ReferenceModel
 from gridpact.protocol.terms import Protocol
 from gridpact.protocol.tuning import to_fixed_point
-from gridpact.protocol.window import Window
 from gridpact.scenario.load import Party, Scenario
 from gridpact.scenario.settings import PactSettings
 
@@ -86,7 +86,7 @@ class Trial:
         if self.rho_factor != 1:
             terms = replace(terms, market=to_fixed_point(self.night, terms.rho * self.rho_factor))
         members = [
-            Member(m, Window.of(fleet), self.attack if m == self.attacker else None, False)
+            Member(m, feasible_set(fleet), self.attack if m == self.attacker else None, False)
             for m, fleet in enumerate(self.fleets)
         ]
         return Client(OffChainPact(terms), members).run()

@@ -1,29 +1,21 @@
-"""A fleet's feasible set in whole watt-hours, and an exact solver over it.
-
-The set has no interior, which makes general QP solvers stop short or call it infeasible. A member
-whose solver fails loses its stake, so the QP is solved by a finite method that cannot fail.
-"""
+"""Bounds on a schedule's running total, and an exact solver over them."""
 
 from bisect import insort
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from math import inf
 
 import numpy as np
 
-from gridpact.model.requirements import Requirements
 from gridpact.model.types import Floats, Ints
-from gridpact.protocol.fixed import WH_PER_MWH
 
 # The solver works on integers with 96 fractional bits, so that its error is absolute (far below
 # 1 Wh) however large the prices are.
 _ONE = 1 << 96
-_MAX_NEWTON_STEPS = 5000
-
-# For a schedule: the objective's gradient, a positive curvature, and the error that each slot's
-# gradient may keep.
-Model = Callable[[Floats], tuple[Floats, Floats, Floats]]
+_FRACTION_BITS = 16
+# Above the error of a running total in doubles, which is 2^-9 Wh for the largest pact.
+_AT_BOUND_WH = 2**-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,29 +25,6 @@ class Window:
     lowest: Ints
     highest: Ints
     limit: Ints
-
-    @classmethod
-    def of(cls, fleet: Requirements) -> Self:
-        limit = np.ceil(np.round(fleet.limit_mwh * WH_PER_MWH, 3)).astype(np.int64)
-        lowest, highest = (
-            np.rint(np.cumsum(plan) * WH_PER_MWH).astype(np.int64)
-            for plan in (fleet.latest_mwh, fleet.earliest_mwh)
-        )
-        # Tighten each bound to what can be reached, so that rounding cannot empty the set.
-        room = np.cumsum(limit)
-        highest = room + np.minimum.accumulate(np.minimum(highest - room, 0))
-        lowest = np.minimum(lowest, highest)
-        lowest[-1] = highest[-1]
-        lowest = room + np.maximum.accumulate((lowest - room)[::-1])[::-1]
-        return cls(lowest, highest, limit)
-
-    @property
-    def energy(self) -> int:
-        return int(self.highest[-1])
-
-    @property
-    def earliest(self) -> Ints:
-        return np.diff(self.highest, prepend=0)
 
     def contains(self, schedule: Ints) -> bool:
         total = np.cumsum(schedule)
@@ -118,31 +87,49 @@ class Window:
                 schedule[t] = min(rate * (level - start), limit) / _ONE**2
         return schedule
 
-    def descend(self, model: Model, start: Floats) -> Floats:
-        """Find a first-order point of a smooth, separable objective by damped Newton steps."""
-        here = start
-        gradient, curvature, _ = model(here)
-        for _ in range(_MAX_NEWTON_STEPS):
-            there = self.solve(gradient - curvature * here, curvature)
-            step = there - here
-            next_gradient, next_curvature, allowed = model(there)
-            # The QP's own gradient is normal to the set, so this is the distance from optimality.
-            surprise = next_gradient - gradient - curvature * step
-            if np.all(np.abs(surprise) <= allowed):
-                break
-            if surprise @ step > 0.5 * (curvature * step) @ step:  # overshot
-                curvature = curvature * np.where(surprise * step > 0, 2.0, 1.0)
-            else:
-                here, gradient, curvature = there, next_gradient, next_curvature
-        return there
+    def stretches(self, schedule: Floats) -> Ints:
+        """A number for each run of slots that ends where the running total meets a bound."""
+        total = _running_total(schedule) / (1 << _FRACTION_BITS)
+        binds = np.minimum(total - self.lowest, self.highest - total) <= _AT_BOUND_WH
+        stretches: Ints = binds.cumsum() - binds
+        return stretches
+
+    def groups(self, schedule: Floats) -> Ints:
+        """The stretches, with -1 for each slot that is empty or full."""
+        free = np.minimum(schedule, self.limit - schedule) > _AT_BOUND_WH
+        return np.where(free, self.stretches(schedule), -1)
+
+    def is_optimal(self, schedule: Ints, negative_gradients: Sequence[tuple[int, int]]) -> bool:
+        """The optimality conditions in exact integers, for gradients known only within a bound.
+
+        Some marginal cost must fit every slot. It can rise only after a slot that ends at the
+        upper bound, and fall only after one that ends at the lower.
+        """
+        total = np.cumsum(schedule)
+        least, most = -inf, inf
+        for t, (negative_gradient, bound) in enumerate(negative_gradients):
+            if schedule[t] > 0:
+                least = max(least, -negative_gradient - bound)
+            if schedule[t] < self.limit[t]:
+                most = min(most, -negative_gradient + bound)
+            if least > most:
+                return False
+            if total[t] == self.highest[t]:
+                most = inf
+            if total[t] == self.lowest[t]:
+                least = -inf
+        return self.contains(schedule)
 
 
 def round_running_total(schedule: Floats) -> Ints:
     """Round to whole Wh so that every bound which held still holds, and binds if it did.
 
-    Each value moves by less than 1 Wh. The running total is kept in integers, where adding a
-    whole number of Wh cannot change the direction in which it rounds.
+    Each value moves by less than 1 Wh.
     """
-    bits = 16
-    total = np.cumsum(np.rint(schedule * (1 << bits)).astype(np.int64))
-    return np.diff((total + (1 << bits - 1)) >> bits, prepend=0)
+    half = 1 << _FRACTION_BITS - 1
+    return np.diff((_running_total(schedule) + half) >> _FRACTION_BITS, prepend=0)
+
+
+def _running_total(schedule: Floats) -> Ints:
+    """In fixed point, where adding a whole number of Wh cannot change the direction of rounding."""
+    return np.cumsum(np.rint(schedule * (1 << _FRACTION_BITS)).astype(np.int64))

@@ -1,0 +1,1 @@
+"""From a bought schedule to a plan for each charging session. Start at `plan`."""

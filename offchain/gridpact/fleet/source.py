@@ -1,0 +1,59 @@
+"""A member's fleet from a file of either kind: a charging log, or a requirements table."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import tzinfo
+from pathlib import Path
+
+from gridpact.errors import InputError, option
+from gridpact.files.cells import fold
+from gridpact.files.grids import grids
+from gridpact.files.text import read_bytes
+from gridpact.fleet.options import LogOptions
+from gridpact.fleet.table import read_requirements
+from gridpact.model.horizon import Horizon
+from gridpact.model.requirements import Requirements
+from gridpact.model.types import Progress, no_progress
+
+_TABLE_COLUMNS = {"earliestmwh", "latestmwh", "limitmwh"}
+_MAX_TABLE_BYTES = 10_000_000
+
+
+def read_fleet(
+    path: Path,
+    horizon: Horizon,
+    options: LogOptions,
+    *,
+    summed: bool = False,
+    market_zone: tzinfo | None = None,
+    forecast_if_earlier: bool = False,
+    progress: Progress = no_progress,
+) -> tuple[Requirements, Sequence[str], Sequence[str]]:
+    """The fleet, with the notes and the warnings from reading it."""
+    if _is_table(path):
+        if given := sorted(options.model_fields_set):
+            raise InputError(
+                f"{path}: is a requirements table, and {option(given[0])} is for a charging log. "
+                "Leave it out, or give the log."
+            )
+        return read_requirements(path, horizon), (), ()
+    from gridpact.fleet.log import fleet_from_log  # its vocabulary takes time to load
+
+    found = fleet_from_log(
+        path,
+        horizon,
+        options,
+        progress,
+        market_zone,
+        summed=summed,
+        forecast_if_earlier=forecast_if_earlier,
+    )
+    return found.requirements, found.notes, found.warnings
+
+
+def _is_table(path: Path) -> bool:
+    with suppress(InputError):  # the log's reader says what is wrong with the file
+        for grid in grids(read_bytes(path, max_bytes=_MAX_TABLE_BYTES), str(path)):
+            if any(fold(cell) in _TABLE_COLUMNS for _, cells in grid.head() for cell in cells):
+                return True
+    return False
