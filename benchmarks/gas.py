@@ -10,7 +10,7 @@ from benchmarks.nights import PAPER_FLEET, all_nights, in_quarters, scenario
 from benchmarks.processes import anvil
 from gridpact.audit.trail import Trail
 from gridpact.files.output import write_file
-from gridpact.protocol.terms import CONTRACT_VERSION, Protocol
+from gridpact.protocol.names import CONTRACT_VERSION, Protocol
 from gridpact.simulation.run import run
 
 SNAPSHOTS = Path(__file__).with_suffix(".json")

@@ -9,7 +9,7 @@ from measure import print_table
 from nights import all_nights
 
 from gridpact.cli.console import progress
-from gridpact.protocol.terms import CONTRACT_VERSION
+from gridpact.protocol.names import CONTRACT_VERSION
 from gridpact.simulation.pool import Pool
 from gridpact.studies import lying
 from gridpact.studies.games import Mix

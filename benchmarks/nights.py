@@ -11,7 +11,7 @@ from gridpact.market.load import load_market
 from gridpact.market.table import EXAMPLE_TABLE
 from gridpact.model.horizon import make_horizon
 from gridpact.model.impact import PriceImpact, nights
-from gridpact.protocol.terms import CONTRACT_VERSION, Protocol
+from gridpact.protocol.names import CONTRACT_VERSION, Protocol
 from gridpact.scenario.load import Party, Scenario
 from gridpact.scenario.settings import PactSettings
 

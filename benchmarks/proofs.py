@@ -15,7 +15,7 @@ from gridpact.cli.console import progress
 from gridpact.market.load import load_market
 from gridpact.market.table import EXAMPLE_TABLE
 from gridpact.model.impact import nights
-from gridpact.protocol.terms import CONTRACT_VERSION
+from gridpact.protocol.names import CONTRACT_VERSION
 from gridpact.simulation.pool import Pool
 from gridpact.studies.findings import Table, groups, where
 

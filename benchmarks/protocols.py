@@ -29,8 +29,9 @@ from gridpact.chain.connection import Connection
 from gridpact.chain.create2 import ensure_implementation
 from gridpact.devnode.accounts import dev_account
 from gridpact.market.table import write_table
-from gridpact.protocol.consensus import ConsensusModel
 from gridpact.protocol.local import propose
+from gridpact.protocol.names import CONTRACT_VERSION
+from gridpact.protocol.versions import find_spec
 from gridpact.protocol.window import Window
 from gridpact.simulation.run import run
 
@@ -54,7 +55,9 @@ def gas(folder: Path) -> Iterator[Row]:
     yield "Gas", "Version 1", "Version 2", "Target"
     with anvil() as chain:
         connection = Connection(chain.url)
-        ensure_implementation(connection, dev_account(0), "sharing")
+        ensure_implementation(
+            connection, dev_account(0), find_spec("sharing", CONTRACT_VERSION).artifacts
+        )
         blocks = map(connection.full_block, range(connection.head().number + 1))
         once = sum(block["gasUsed"] for block in blocks)
         old, new = (snapshots.measure(chain.url, version) for version in VERSIONS)
@@ -147,7 +150,7 @@ def solver(folder: Path) -> Iterator[Row]:
     yield "Members", "Slots", "gridpact", "SLSQP", "Largest difference"
     for members, slots in ((3, 24), (10, 24), (3, 96)):
         planned = scenario("consensus", [PAPER_FLEET] * members, NIGHT[slots], version=1)
-        model = ConsensusModel(terms := planned.terms(), tuple(range(members)))
+        model = find_spec("consensus", 1).model(terms := planned.terms(), tuple(range(members)))
         windows, samples = [Window.of(fleet) for fleet in planned.fleets], []
         for _ in range(5):
             anchor, start = model.anchor(0) / 1e6, time.perf_counter()

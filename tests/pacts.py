@@ -66,7 +66,6 @@ class Deployed:
         self.contract, _ = deploy(self.connection, self.accounts[0], self.terms)
         self.address = self.contract.address
         self.follower = Follower(self.connection, self.address)
-        self.call = self.contract.call
         self.stake = self.terms.rules.stake_wei
 
     @property
@@ -114,7 +113,7 @@ class Deployed:
         ledger = self.ledger
         place = max(len(ledger.epochs) - 1, 0), ledger.rounds
         data = pack(np.asarray(proposal, np.int64))
-        return self.send(member, "submit", *place, self.call("basis"), data, **options)
+        return self.send(member, "submit", *place, self.contract.history_hash(), data, **options)
 
     def enforce_deadline(self):
         self.skip_to(self.ledger.deadline + 1)

@@ -11,7 +11,7 @@ from typing import Any
 import solcx
 
 from gridpact.files.output import write_file
-from gridpact.protocol.terms import CONTRACT_VERSION
+from gridpact.protocol.names import CONTRACT_VERSION
 
 ROOT = Path(__file__).resolve().parents[2]
 ARTIFACTS = ROOT / "offchain" / "gridpact" / "chain" / "artifacts"

@@ -79,7 +79,11 @@ class AnyOrder(RuleBasedStateMachine):
 
     @rule(who=OTHERS, function=st.sampled_from(["callTime", "approve", "withdraw"]))
     def call(self, who, function):
-        arguments = {"callTime": (), "approve": (self.pact.call("basis"),), "withdraw": (PAYEE,)}
+        arguments = {
+            "callTime": (),
+            "approve": (self.pact.contract.history_hash(),),
+            "withdraw": (PAYEE,),
+        }
         self.attempt(self.pact.send, who, function, *arguments[function])
 
     @rule(to=st.sampled_from(["deadline"] * 5 + ["closing"]), offset=st.integers(-1, 1), who=OTHERS)

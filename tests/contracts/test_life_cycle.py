@@ -27,7 +27,7 @@ def test_each_misuse_gets_its_named_error(protocol):
     assert "waiting for members" in refused("WrongPhase", pact.submit, 0, [0, 0, 0])
     pact.send(1, "join", 1, value=pact.stake)
 
-    fine, history_hash = np.ones(pact.model.shape, np.int64), pact.call("basis")
+    fine, history_hash = np.ones(pact.model.shape, np.int64), pact.contract.history_hash()
     refused("NotAMember", pact.submit, pact.stranger, fine)
     assert "round 0 of epoch 0" in refused(
         "WrongRound", pact.send, 0, "submit", 0, 1, history_hash, pack(fine)
@@ -51,7 +51,7 @@ def test_each_misuse_gets_its_named_error(protocol):
     pact.send(1, "callTime")
     refused("WrongPhase", pact.paid, 0)
     refused("WrongBasis", pact.send, 0, "approve", history_hash)
-    refused("NotActive", pact.send, 1, "approve", pact.call("basis"))
+    refused("NotActive", pact.send, 1, "approve", pact.contract.history_hash())
     pact.enforce_deadline()
     refused("WrongPhase", pact.send, 0, "callTime")
     refused("WrongPhase", pact.send, 0, "challengeConsistency", 0, 0, 0, 0, 0)
@@ -104,7 +104,7 @@ def test_a_cheat_in_the_last_round_can_be_proven_throughout_the_window(in_time):
         proposal[0, 15] += 10 * (turn == 5)
         pact.submit(member, proposal)
     assert (pact.ledger.phase, pact.ledger.outcome) == (Phase.REVIEW, Outcome.ROUND_LIMIT)
-    pact.send(2, "approve", pact.call("basis"))
+    pact.send(2, "approve", pact.contract.history_hash())
     challenge = (
         0,
         "challengeStationarity",
@@ -167,7 +167,7 @@ def test_silence_does_not_cut_a_challenge_window_short():
     pact.enforce_deadline()
     assert (pact.ledger.phase, pact.ledger.deadline) == (Phase.REVIEW, sent + 500)
     for member in (0, 1):
-        pact.send(member, "approve", pact.call("basis"))
+        pact.send(member, "approve", pact.contract.history_hash())
     assert pact.ledger.status == "expired"
 
 
@@ -178,7 +178,7 @@ def test_a_signed_proposal_fits_only_the_history_that_it_answered(version):
     fork, first, second = pact.connection.request("evm_snapshot"), [5000, 0], [0, 5000]
     pact.submit(0, first), pact.submit(1, second)
     signed, anchor = (
-        (0, "submit", 0, 1, pact.call("basis"), pack(np.array(first))),
+        (0, "submit", 0, 1, pact.contract.history_hash(), pack(np.array(first))),
         pact.model.anchor(0),
     )
     pact.connection.request("evm_revert", fork)
@@ -235,15 +235,15 @@ def test_a_member_contract_can_neither_block_payments_nor_be_paid_twice(helper):
     def wallet(function, *arguments):
         return bytes.fromhex(member.encode_abi(function, arguments)[2:])
 
-    def transport(*call, value=0):
+    def relay(*call, value=0):
         pact.transact(0, address, wallet("relay", pact.contract.address, encode(*call)), value)
 
-    transport("join", 0, value=pact.stake)
+    relay("join", 0, value=pact.stake)
     pact.send(1, "join", 1, value=pact.stake)
     pact.enforce_deadline()
-    refused("ETHTransferFailed", transport, "withdraw", address)
+    refused("ETHTransferFailed", relay, "withdraw", address)
     pact.transact(0, address, wallet("callBackWith", encode("withdraw", PAYEE)))
-    transport("withdraw", address)
+    relay("withdraw", address)
     assert (pact.balance(address), pact.balance(PAYEE)) == (pact.stake, 0)
     assert pact.paid(1) == pact.stake
 
@@ -276,4 +276,4 @@ def test_residuals_may_reach_the_tolerance_but_neither_may_pass_it(value, outcom
     pact = Deployed(declared("consensus", [5000, 6000], 1, tolerance=0)).join_all()
     pact.submit(0, [0, value])
     pact.submit(1, [0, 0])
-    assert (pact.ledger.outcome, pact.call("result", 0, 0)[1:]) == (outcome, [value, 0])
+    assert (pact.ledger.outcome, pact.contract.result(0, 0)[1:]) == (outcome, (value, 0))

@@ -49,7 +49,7 @@ def test_every_transaction_fits_the_clients_limit_and_the_cap(anvil_url, protoco
         pact.send(member, "join", member, value=pact.stake, gas=limit(Step.JOIN))
     shape = pact.model.shape
     for number in range(3):
-        history_hash = pact.call("basis")
+        history_hash = pact.contract.history_hash()
         for member in range(members):
             proposal = random.integers(-energy // 8, 0, shape)  # no zero bytes, which are cheap
             proposal[member % shape[0]] = random.integers(
@@ -60,11 +60,11 @@ def test_every_transaction_fits_the_clients_limit_and_the_cap(anvil_url, protoco
     assert pact.ledger.phase == Phase.REVIEW
     if members <= 250:
         assert_bills_equal_the_reference_model(pact)
-    pact.send(0, "approve", pact.call("basis"), gas=limit(Step.APPROVE))
+    pact.send(0, "approve", pact.contract.history_hash(), gas=limit(Step.APPROVE))
 
     gas = limit(Challenge(last, Cause.CONSISTENCY, (0, 0, 0, 0)))
     if protocol == "consensus":
-        assert pact.call("suspect", 0, 0)[0]
+        assert pact.contract.suspect(0, 0).found
         pact.send(0, "challengeStationarity", last - 1, 0, 2, last, slots - 1, gas=gas)
     cheats = Prover(pact.ledger).catch_up()
     pairs = [
@@ -75,7 +75,7 @@ def test_every_transaction_fits_the_clients_limit_and_the_cap(anvil_url, protoco
         for j in range(3)
     ]
     proof = next(
-        pair for pair in pairs if np.subtract(*map(float, pact.call("consistency", *pair))) > 0
+        pair for pair in pairs if np.subtract(*map(float, pact.contract.consistency(*pair))) > 0
     )
     pact.send(0, "challengeConsistency", *proof, gas=gas)
     stayer = pact.ledger.members[0]

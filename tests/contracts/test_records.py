@@ -10,7 +10,7 @@ from benchmarks.nights import scenario
 from benchmarks.processes import anvil
 from gridpact.chain.transport import ExecutionReverted
 from gridpact.model.impact import PriceImpact
-from gridpact.protocol.fixed import pack, unpack
+from gridpact.protocol.fixed import pack
 from gridpact.protocol.ledger import Cause, Phase
 from gridpact.protocol.reference import Outcome
 from gridpact.simulation.run import run
@@ -19,7 +19,7 @@ from tests.pacts import PAYEE, PROTOCOLS, Deployed, declared
 
 
 def submit_all(pact, random, members):
-    model, history_hash = pact.model, pact.call("basis")
+    model, history_hash = pact.model, pact.contract.history_hash()
     place = len(pact.ledger.epochs) - 1, model.closed_rounds
     for member in members:
         proposal = random.integers(0, 10**6, model.shape)
@@ -41,7 +41,7 @@ def test_each_layout_replays_on_the_reference_model(protocol, members, slots):
         assert_bills_equal_the_reference_model(pact)
         submit_all(pact, random, range(1, members))
         assert (pact.model.members, pact.ledger.rounds) == (tuple(range(1, members)), 1)
-        assert pact.call("basis") == pact.ledger.history_hash
+        assert pact.contract.history_hash() == pact.ledger.history_hash
 
 
 def test_members_past_the_first_word_take_part():
@@ -58,7 +58,7 @@ def test_members_past_the_first_word_take_part():
             pact.submit(member, [1000])
         for member in late:
             assert pact.ledger.phase == Phase.REVIEW
-            pact.send(member, "approve", pact.call("basis"))
+            pact.send(member, "approve", pact.contract.history_hash())
         assert [pact.paid(member) for member in late] == [2 * pact.stake] * 2
 
 
@@ -78,7 +78,7 @@ def test_rounds_can_stop_where_energy_is_free(anvil_url):
     pact = Deployed(replace(planned, impact=free), anvil_url).join_all()
     for value in (10**9, 10**9 + 10**5):
         pact.submit(0, [value])
-    assert (pact.ledger.outcome, pact.call("result", 0, 1)[2] > 0) == (Outcome.CONVERGED, True)
+    assert (pact.ledger.outcome, pact.contract.result(0, 1).dual > 0) == (Outcome.CONVERGED, True)
 
 
 def test_views_refuse_what_is_not_on_record():
@@ -90,7 +90,7 @@ def test_views_refuse_what_is_not_on_record():
         pact.submit(member, np.full((2, 2), 10 + member))
 
     def authors(*page):
-        return [made[0] for made in pact.call("submissions", 0, *page)]
+        return [stored.member for stored in pact.contract.submissions(0, *page)]
 
     assert (authors(0, 0, 9), authors(0, 1, 9), authors(0, 0, 1), authors(0, 3, 1)) == (
         [2, 0],
@@ -99,7 +99,7 @@ def test_views_refuse_what_is_not_on_record():
         [],
     )
     assert (authors(1, 0, 9), authors(2, 0, 9)) == ([2], [])
-    assert [unpack(own).tolist() for own in pact.call("schedules")] == [[10, 10], [], [12, 12]]
+    assert [own.tolist() for own in pact.contract.schedules()] == [[10, 10], [], [12, 12]]
     for view, *arguments in (
         ("submissions", 1, 0, 0, 1),
         ("submission", 0, 1, 0),
@@ -112,12 +112,12 @@ def test_views_refuse_what_is_not_on_record():
         ("stationarity", 0, 0, 0, 2, 2),
     ):
         with pytest.raises(ExecutionReverted) as revert:
-            pact.call(view, *arguments)
+            getattr(pact.contract, view)(*arguments)
         assert pact.contract.artifact.decode_revert(revert.value.data).name == "NoSuchRecord"
     pact.submit(0, np.full((2, 2), 4000))
-    assert pact.call("suspect", 0, 0)[1] in (0, 2)
-    deviation = pact.call("suspect", 0, 0)[2]
-    assert [pact.call("suspect", 0, deviation + step)[0] for step in (-1, 0)] == [True, False]
+    assert pact.contract.suspect(0, 0).member in (0, 2)
+    deviation = pact.contract.suspect(0, 0).deviation
+    assert [pact.contract.suspect(0, deviation + step).found for step in (-1, 0)] == [True, False]
 
 
 def test_a_pacts_events_and_blocks_tell_its_life():
@@ -126,19 +126,19 @@ def test_a_pacts_events_and_blocks_tell_its_life():
     pact.join_all().submit(0, [1, 2])
     pact.enforce_deadline()
     pact.submit(0, [1, 2])
-    pact.send(0, "approve", pact.call("basis"))
+    pact.send(0, "approve", pact.contract.history_hash())
     last = pact.connection.head().number
     pact.paid(0)
     kinds = {event.topic: event for event in pact.contract.web3.all_events()}
     logs = pact.connection.w3.eth.get_logs({"address": pact.address, "fromBlock": 0})
     events = [kinds[log["topics"][0].to_0x_hex()].process_log(log) for log in logs]
     assert [(event["event"], *event["args"].values()) for event in events] == [
-        ("Created", pact.call("origin")[0]),
+        ("Created", pact.contract.origin().implementation),
         *(("Joined", 0), ("Joined", 1), ("PhaseChanged", Phase.RUNNING)),
         *(("Submitted", 0, 0, 0, digest), ("Ejected", 1, 0, Cause.SILENCE)),
         *(("Submitted", 0, 1, 0, digest), ("PhaseChanged", Phase.REVIEW)),
         *(("Approved", 0), ("PhaseChanged", Phase.SETTLED)),
         ("Withdrawn", 0, PAYEE, 2 * pact.stake),
     ]
-    state, epochs = pact.call("state")
+    state, epochs = pact.contract.web3.functions.state().call()
     assert (state[3:], [epoch[1] for epoch in epochs]) == ((first, last, 1, 1), [11_000, 5000])

@@ -11,7 +11,6 @@ from benchmarks.nights import scenario
 from gridpact.audit.influence import SCALE, influence
 from gridpact.audit.proofs import Prover, consistency
 from gridpact.protocol.bills import pact_bills
-from gridpact.protocol.fixed import unpack
 from gridpact.protocol.ledger import Cause, Phase
 from gridpact.protocol.local import complete, propose
 from gridpact.protocol.revert import Revert
@@ -23,8 +22,8 @@ ENERGIES = st.lists(st.sampled_from([1000, 7_654_321, 10**9 + 7, 2**40]), min_si
 
 def assert_bills_equal_the_reference_model(pact):
     expected, members = pact_bills(pact.ledger), range(pact.stranger)
-    assert pact.call("tariff") == [expected.price, expected.tariff]
-    bills, transfers = pact.call("bills")
+    assert pact.contract.tariff() == (expected.price, expected.tariff)
+    bills, transfers = pact.contract.bills()
     assert bills == [expected.bills.get(member, 0) for member in members]
     assert transfers == [expected.transfers.get(member, 0) for member in members]
     assert sum(transfers) == 0
@@ -68,7 +67,7 @@ def test_every_view_equals_the_reference_model(
         for member in random.permutation(model.members).tolist():
             pact.submit(member, proposal := wild_proposal(random, model, member))
             assert np.array_equal(next(pact.ledger.latest(member))[1].proposal, proposal)
-        assert pact.call("basis") == pact.ledger.history_hash
+        assert pact.contract.history_hash() == pact.ledger.history_hash
 
     if version > 1:
         assert_bills_equal_the_reference_model(pact)
@@ -80,12 +79,12 @@ def test_every_view_equals_the_reference_model(
         )
         made = rounds[k].submissions[member]
         move = model.own(rounds[other].submissions[member]) - model.own(made)
-        assert tuple(pact.call("consistency", member, 0, k, 0, other)) == consistency(
+        assert pact.contract.consistency(member, 0, k, 0, other) == consistency(
             model.negative_gradients(made), move
         )
         if protocol == "consensus":
             assert np.array_equal(
-                unpack(pact.call("dual", 0, len(rounds) - 1, member)), model.duals[member].ravel()
+                pact.contract.dual(0, len(rounds) - 1, member), model.duals[member].ravel()
             )
         if protocol == "consensus" and len(energies) > 1:
             target, t = (member + 1) % len(energies), int(random.integers(slots))
@@ -93,14 +92,18 @@ def test_every_view_equals_the_reference_model(
             breach = abs(
                 model.terms.slots[t].rho * int((made.anchor - made.proposal)[target, t]) - due
             )
-            assert pact.call("stationarity", member, 0, k, target, t) == [breach, tolerance]
+            assert pact.contract.stationarity(member, 0, k, target, t) == (breach, tolerance)
     if protocol == "consensus" and len(rounds) > 1:
         expected = influence(model)
-        differences, normalised = pact.call("influence", 0)
+        differences, normalised = pact.contract.influence(0)
         assert [*map(list, differences)] == expected.differences
         assert [*map(list, normalised)] == expected.normalised
         found = expected.deviation > SCALE // 50
-        assert pact.call("suspect", 0, SCALE // 50) == [found, expected.outlier, expected.deviation]
+        assert pact.contract.suspect(0, SCALE // 50) == (
+            found,
+            expected.outlier,
+            expected.deviation,
+        )
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)

@@ -8,12 +8,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridpact.chain.connection import Connection
-from gridpact.chain.contract import Contract, encode_terms
+from gridpact.chain.contract import Contract
 from gridpact.chain.create2 import ensure_implementation
+from gridpact.chain.encoding import encode_terms
 from gridpact.chain.provider import manual_clock_chain
 from gridpact.devnode.accounts import dev_account
 from gridpact.errors import InputError
-from gridpact.protocol.terms import check_terms
+from gridpact.protocol.names import CONTRACT_VERSION
+from gridpact.protocol.validation import check_terms
+from gridpact.protocol.versions import find_spec
 from tests.pacts import Deployed, declared
 
 FIELDS = (
@@ -25,9 +28,9 @@ TERMS = declared("sharing", [1000], 1).terms(now=2**35)
 
 def objection(connection, terms, protocol="sharing"):
     """The field that `create` refuses, or None."""
-    code = Contract(
-        connection, ensure_implementation(connection, dev_account(0), protocol), protocol, 2
-    )
+    spec = find_spec(protocol, CONTRACT_VERSION)
+    address = ensure_implementation(connection, dev_account(0), spec.artifacts)
+    code = Contract(connection, address, spec)
     revert = code.simulate(None, code.encode("create", terms, bytes(32)))
     assert revert is None or revert.name == "InvalidTerms"
     return revert and revert.values[0]

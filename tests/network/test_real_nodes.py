@@ -44,9 +44,9 @@ def _short_waits(monkeypatch):
     monkeypatch.setattr(transport, "_ERROR_SECONDS", 0.1)
 
 
-def finish(*venues, between=lambda: None):
+def finish(*backends, between=lambda: None):
     """Both members are paid, and have the schedules that an undisturbed pact gives."""
-    clients = [Client(backend, members(), retry_while_staked=True) for backend in venues]
+    clients = [Client(backend, members(), retry_while_staked=True) for backend in backends]
     give_up = time.monotonic() + 120
     while not all([client.step() for client in clients]):
         between()
@@ -222,7 +222,7 @@ def test_a_member_waits_for_a_block_as_long_as_the_round_lasts(monkeypatch):
 
 def test_one_key_serves_two_pacts_on_a_chain_with_a_pool():
     with anvil() as chain:
-        venues, node = (
+        backends, node = (
             [deploy_test_pact(PLANNED, chain.url) for _ in range(2)],
             Connection(chain.url),
         )
@@ -231,9 +231,9 @@ def test_one_key_serves_two_pacts_on_a_chain_with_a_pool():
 
         def mine_a_block():
             node.request("evm_mine")
-            rounds.append([backend.follower.ledger.rounds for backend in venues])
+            rounds.append([backend.follower.ledger.rounds for backend in backends])
 
-        finish(*venues, between=mine_a_block)
+        finish(*backends, between=mine_a_block)
     assert max(abs(first - second) for first, second in rounds) <= 1
 
 

@@ -10,8 +10,8 @@ from benchmarks.references.proposals import slsqp_proposal
 from gridpact.model.horizon import make_horizon
 from gridpact.model.impact import PriceImpact
 from gridpact.model.requirements import Requirements
-from gridpact.protocol.consensus import ConsensusModel
 from gridpact.protocol.local import propose
+from gridpact.protocol.versions import find_spec
 from gridpact.protocol.window import Window
 from gridpact.simulation import baselines
 from gridpact.simulation.split import split
@@ -23,7 +23,7 @@ SIZES = [150_000, 20_000, 450_000]
 @pytest.mark.parametrize(("night", "version"), [(0, 1), (0, 2), (3, 2), (8, 2)])
 def test_a_proposal_solves_the_papers_full_problem(night, version):
     planned = scenario("consensus", SIZES, night, version=version)
-    model = ConsensusModel(terms := planned.terms(), (0, 1, 2))
+    model = find_spec("consensus", version).model(terms := planned.terms(), (0, 1, 2))
     for number in range(4):
         for member, fleet in enumerate(planned.fleets):
             ours = propose(model, member, Window.of(fleet))

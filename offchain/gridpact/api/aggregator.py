@@ -69,11 +69,11 @@ class Aggregator:
         self._client = Client(
             ChainBackend(follower, {number: signer}), [self._member], retry_while_staked=True
         )
-        state, epochs = follower.contract.state()
-        if state.phase == Phase.JOINING and number not in epochs[0].members:
+        state = follower.contract.state()
+        if state.phase == Phase.JOINING and number not in state.epochs[0].members:
             for line in accept_terms(terms, _conditions(follower, signer), Limits(**limits)):
                 log.warning("%s", line)
-        elif number in epochs[-1].members and state.phase < Phase.SETTLED:
+        elif number in state.epochs[-1].members and state.phase < Phase.SETTLED:
             self._client.set_risk_deadline(follower.ledger, follower.head.timestamp, at_risk=True)
 
     def step(self) -> bool:
@@ -82,7 +82,7 @@ class Aggregator:
 
     def run(self, out: str | PathLike[str] | None = None) -> dict[str, Any]:
         """Step and wait until the end. `out` is a folder, as for `--out`. Returns `result()`."""
-        run_to_completion(self, None if out is None else Path(out), BidOptions())
+        self.run_to_completion(None if out is None else Path(out), BidOptions())
         return self.result()
 
     def result(self) -> dict[str, Any]:
@@ -103,6 +103,46 @@ class Aggregator:
             "audit": audit.to_json(),
         }
 
+    def run_to_completion(
+        self, out: Path | None, bids: BidOptions, progress: Progress = no_progress
+    ) -> Audit:
+        """`run` with the command's further options. It is not part of the public API."""
+        if out is None:
+            self._client.run(progress)
+            return self._audit()
+        check_folder(out)
+        for line in bids.warnings(self._fleet.horizon):
+            log.warning("%s", line)
+        from gridpact.report.folder import write_member
+
+        self._run_writing_bids(out, bids, progress)
+        try:
+            with self._follower.contract.connection.timeout(5):
+                self._trail = scan_transactions(self._follower, progress)
+        except ChainError as error:
+            log.warning(
+                "the archive lacks the transactions: %s `gridpact audit` can add them.", error
+            )
+        audit, schedule = self._audit(), self._schedule_mwh()
+        for line in write_member(out, audit, self._member.number, self._fleet, schedule, bids):
+            log.warning("%s", line)
+        return audit
+
+    def _run_writing_bids(self, out: Path, bids: BidOptions, progress: Progress) -> None:
+        """The bids are written as soon as the rounds stop, so that a later failure leaves them."""
+        from gridpact.report.folder import write_bids
+
+        written, done = None, False
+        while not done:
+            done = self._client.step(progress)
+            ledger = self._follower.ledger
+            stopped = self._follower.block and ledger.phase >= Phase.REVIEW
+            if stopped and written != (state := (ledger, len(ledger.epochs), ledger.rounds)):
+                write_bids(out, ledger, {self._member.number: self._schedule_mwh()}, bids)
+                written = state
+            if not done:
+                self._client.wait()
+
     def _audit(self) -> Audit:
         prover = self._client.prover
         return Audit(prover.ledger, prover.cheats, self._trail)
@@ -115,40 +155,6 @@ class Aggregator:
                 "with the table of that time."
             )
         return schedule_wh / WH_PER_MWH
-
-
-def run_to_completion(
-    aggregator: Aggregator, out: Path | None, bids: BidOptions, progress: Progress = no_progress
-) -> Audit:
-    """Run to the end. The bids are written as soon as the rounds stop, whatever fails later."""
-    client, number = aggregator._client, aggregator._member.number
-    if out is None:
-        client.run(progress)
-        return aggregator._audit()
-    check_folder(out)
-    for line in bids.warnings(aggregator._fleet.horizon):
-        log.warning("%s", line)
-    from gridpact.report.folder import write_bids, write_member
-
-    written, done = None, False
-    while not done:
-        done = client.step(progress)
-        ledger = aggregator._follower.ledger
-        stopped = aggregator._follower.block and ledger.phase >= Phase.REVIEW
-        if stopped and written != (state := (ledger, len(ledger.epochs), ledger.rounds)):
-            write_bids(out, ledger, {number: aggregator._schedule_mwh()}, bids)
-            written = state
-        if not done:
-            client.wait()
-    try:
-        with aggregator._follower.contract.connection.timeout(5):
-            aggregator._trail = scan_transactions(aggregator._follower, progress)
-    except ChainError as error:
-        log.warning("the archive lacks the transactions: %s `gridpact audit` can add them.", error)
-    audit, schedule = aggregator._audit(), aggregator._schedule_mwh()
-    for line in write_member(out, audit, number, aggregator._fleet, schedule, bids):
-        log.warning("%s", line)
-    return audit
 
 
 def member_number(follower: Follower, signer: Signer) -> int:

@@ -6,12 +6,15 @@ from typing import Any
 
 from gridpact.api.scenarios import open_scenario
 from gridpact.chain.connection import Connection, Rpc
-from gridpact.chain.contract import Web3Contract, encode_terms
+from gridpact.chain.contract import Web3Contract
 from gridpact.chain.deployer import deploy
+from gridpact.chain.encoding import encode_terms
 from gridpact.chain.follower import follow
 from gridpact.chain.keys import Signer, address_of, as_signer, dev_signers, require_test_chain
 from gridpact.errors import InputError
-from gridpact.protocol.terms import Protocol, Terms
+from gridpact.protocol.names import Protocol
+from gridpact.protocol.terms import Terms
+from gridpact.protocol.versions import spec_of
 from gridpact.scenario.load import Scenario
 
 
@@ -63,4 +66,4 @@ def construction(terms: Terms) -> dict[str, Any]:
             return [plain(part) for part in value]
         return f"0x{value.hex()}" if isinstance(value, bytes) else value
 
-    return {"contract": f"{terms.protocol.capitalize()}Pact", "terms": plain(encode_terms(terms))}
+    return {"contract": spec_of(terms).contract_name, "terms": plain(encode_terms(terms))}

@@ -5,10 +5,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from gridpact.errors import InputError
 from gridpact.files.output import check_folder
 from gridpact.model.types import Progress, no_progress
-from gridpact.protocol.terms import CONTRACT_VERSION, Protocol
+from gridpact.protocol.names import CONTRACT_VERSION, Protocol
 from gridpact.scenario.load import Scenario, load_scenario
 from gridpact.simulation.run import run
 
@@ -43,9 +42,5 @@ def open_scenario(
     version: int | None,
     progress: Progress = no_progress,
 ) -> Scenario:
-    if protocol not in (None, "consensus", "sharing"):
-        raise InputError(f"there is no protocol {protocol!r}. Use consensus or sharing.")
-    if version not in (None, *range(1, CONTRACT_VERSION + 1)):
-        raise InputError(f"there is no contract version {version}. Use 1 to {CONTRACT_VERSION}.")
     file = None if path is None else Path(path)
-    return load_scenario(file, protocol, progress, version or CONTRACT_VERSION)
+    return load_scenario(file, protocol, progress, CONTRACT_VERSION if version is None else version)

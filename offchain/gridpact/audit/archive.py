@@ -19,7 +19,10 @@ from gridpact.model.horizon import MAX_SLOT_MINUTES, MIN_SLOT_MINUTES, Horizon, 
 from gridpact.model.types import Progress, no_progress
 from gridpact.protocol.ledger import Cause, Ledger, Phase
 from gridpact.protocol.reference import Round
-from gridpact.protocol.terms import CONTRACT_VERSION, Member, Protocol, Rules, Terms, check_terms
+from gridpact.protocol.spec import Spec
+from gridpact.protocol.terms import Member, Rules, Terms
+from gridpact.protocol.validation import check_terms
+from gridpact.protocol.versions import SPECS, UnknownSpecError, find_spec
 
 FORMAT = "gridpact-archive"  # its version is that of the contract whose history it holds
 MAX_ARCHIVE_BYTES = 500_000_000
@@ -28,7 +31,7 @@ _Int64 = Annotated[int, Field(ge=-(2**63), lt=2**63)]
 
 
 class _Terms(BaseModel):
-    protocol: Protocol
+    protocol: str
     members: tuple[Member, ...]
     starts: list[AwareDatetime]
     slot_minutes: int = Field(ge=MIN_SLOT_MINUTES, le=MAX_SLOT_MINUTES)
@@ -86,14 +89,21 @@ def open_archive(text: str, source: str, progress: Progress = no_progress) -> Au
         what = "was cut short or edited" if FORMAT in text[:200] else "is not a pact archive"
         raise InputError(f"{source}: {what} ({error}). Get a whole pact.json.") from None
     if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
-        raise InputError(f"{source}: is not a pact archive. Give the pact.json that --out wrote.")
-    if (version := document.pop("version", None)) not in range(1, CONTRACT_VERSION + 1):
+        raise InputError(f"{source}: is not a pact archive. Give a pact.json.")
+    version, claimed = document.pop("version", None), document.pop("sha256", None)
+    # Checked before the rest, because a later version may have another layout.
+    if all(version != known for _, known in SPECS):
         raise InputError(f"{source}: is an archive of version {version!r:.20}. Upgrade gridpact.")
-    claimed = document.pop("sha256", None)
     try:
-        audit = _replay(_Pact.model_validate(document), int(version), progress)
+        pact = _Pact.model_validate(document)
+        audit = _replay(pact, find_spec(pact.terms.protocol, version), progress)
         if claimed != _checksum(document):
             raise MismatchError("its checksum does not match.")
+    except UnknownSpecError:
+        raise InputError(
+            f"{source}: is an archive of {pact.terms.protocol!r:.40} in version {version}, "
+            "which this release does not know. Upgrade gridpact."
+        ) from None
     except ValidationError as failure:
         fault = failure.errors()[0]
         problem = f"{'.'.join(map(str, fault['loc']))}: {fault['msg'].lower()}."
@@ -197,12 +207,12 @@ def _checksum(pact: dict[str, Any]) -> str:
     return hashlib.sha256(canonical.encode()).hexdigest()
 
 
-def _replay(pact: _Pact, version: int, progress: Progress) -> Audit:
+def _replay(pact: _Pact, spec: Spec, progress: Progress) -> Audit:
     given = pact.terms
     _expect(len(given.starts) == len(given.market), "the slots do not match the market.")
     horizon = Horizon(tuple(map(fixed_offset, given.starts)), given.slot_minutes)
     market = np.array(given.market, np.int64)
-    ledger = Ledger(Terms(given.protocol, given.members, horizon, market, given.rules, version))
+    ledger = Ledger(Terms(spec.protocol, given.members, horizon, market, given.rules, spec.version))
     check_terms(ledger.terms)
     _expect(pact.joined <= set(range(len(given.members))), "a stranger is among the members.")
     ledger.joined, prover = set(pact.joined), Prover(ledger)
@@ -243,7 +253,7 @@ def _follows(prover: Prover, members: set[int], cause: Cause) -> bool:
 def _check_ending(ledger: Ledger, trail: Trail | None) -> None:
     if ledger.phase != Phase.EXPIRED:
         stopped = ledger.phase in (Phase.REVIEW, Phase.SETTLED)
-        abandoned = ledger.phase == Phase.REVIEW and ledger.terms.version > 1
+        abandoned = ledger.phase == Phase.REVIEW and ledger.spec.challenges_after_closing
         _expect(abandoned or stopped == bool(ledger.outcome), "its rounds do not reach its ending.")
         _expect((ledger.phase == Phase.JOINING) != bool(ledger.epochs), "its epochs are missing.")
     _expect(ledger.approved | ledger.withdrawn <= set(ledger.members), "an outsider was paid.")

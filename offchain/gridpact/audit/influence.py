@@ -8,11 +8,6 @@ from gridpact.protocol.reference import ReferenceModel
 
 SCALE = 10**18
 
-# Alpha of Algorithm 1, by contract version: version 2's weights widen every difference.
-# docs/results/studies.md derives both.
-DEFAULT_THRESHOLD = 0.02
-THRESHOLDS = {1: DEFAULT_THRESHOLD, 2: 0.032}
-
 
 @dataclass(frozen=True)
 class Influence:

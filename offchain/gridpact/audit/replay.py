@@ -27,8 +27,7 @@ def confirm_result(ledger: Ledger, number: int, signal: Ints, primal: int, dual:
     if result is None:
         raise MismatchError(f"{place} has a result, but lacks some of its proposals.")
     if not np.array_equal(result.signal.ravel(), signal):
-        what = "consensus" if ledger.terms.protocol == "consensus" else "price signal"
-        raise MismatchError(f"{place}: the {what} does not follow from the proposals.")
+        raise MismatchError(f"{place}: the {model.signal_name} does not follow from the proposals.")
     if (result.primal, result.dual) != (primal, dual):
         raise MismatchError(f"{place}: the residuals do not follow from the proposals.")
 

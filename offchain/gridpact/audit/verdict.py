@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from gridpact.audit.influence import THRESHOLDS, Influence, influence
+from gridpact.audit.influence import Influence, influence
 from gridpact.audit.proofs import Breach
 from gridpact.audit.trail import Trail
 from gridpact.protocol.fixed import WH_PER_MWH
@@ -21,19 +21,23 @@ class Audit:
     alpha: float | None = None
 
     @property
-    def threshold(self) -> float:
-        return THRESHOLDS[self.ledger.terms.version] if self.alpha is None else self.alpha
+    def threshold(self) -> float | None:
+        """Alpha of the paper's statistic, or None for a protocol to which that does not apply."""
+        default = self.ledger.spec.influence_threshold
+        return default if default is None or self.alpha is None else self.alpha
 
     @cached_property
     def influence(self) -> Influence | None:
         """The paper's statistic, for the first epoch that closed two rounds."""
-        epochs = self.ledger.epochs if self.ledger.terms.protocol == "consensus" else []
+        epochs = self.ledger.epochs if self.threshold is not None else []
         return next((influence(model) for model in epochs if model.closed_rounds > 1), None)
 
     @property
     def suspect(self) -> int | None:
-        found = self.influence
-        return found.suspect(self.threshold) if found and len(found.members) > 2 else None
+        found, threshold = self.influence, self.threshold
+        if found is None or threshold is None or len(found.members) < 3:
+            return None
+        return found.suspect(threshold)
 
     @property
     def verdict(self) -> str:
@@ -46,8 +50,9 @@ class Audit:
     @property
     def statistic(self) -> str:
         """What the paper's statistic says, or why it says nothing."""
-        if self.ledger.terms.protocol == "sharing":
-            return "The paper's statistic does not apply: nobody proposes for others in sharing."
+        if self.threshold is None:
+            name: str = self.ledger.terms.protocol
+            return f"The paper's statistic does not apply: nobody proposes for others in {name}."
         if self.influence is None or len(self.influence.members) < 3:
             return "The paper's statistic needs three members and two rounds."
         if self.suspect is None:

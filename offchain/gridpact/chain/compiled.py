@@ -28,7 +28,7 @@ class Artifact:
     runtime: bytes = b""
 
     def decode_revert(self, data: bytes) -> Revert:
-        """A revert's data as the error that it names."""
+        """The custom error that a revert's data encodes."""
         if error := self._errors.get(data[:4]):
             try:
                 values = eth_abi.abi.decode(get_abi_input_types(error), data[4:])
@@ -51,7 +51,7 @@ def same_code(ours: bytes, given: bytes) -> bool:
 
 
 @cache
-def artifact(name: str, version: int) -> Artifact:
-    fields = json.loads((_FOLDER / f"{name}-{version}.json").read_text())
+def artifact(name: str) -> Artifact:
+    fields = json.loads((_FOLDER / f"{name}.json").read_text())
     code = bytes.fromhex(fields["bytecode"])
     return Artifact(fields["abi"], code, code[slice(*fields.get("runtime", (0, 0)))])

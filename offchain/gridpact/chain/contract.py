@@ -1,59 +1,55 @@
-"""A deployed pact, typed: its calls, its state and its terms."""
+"""A deployed pact, with one typed method for each view of its ABI."""
 
-from dataclasses import astuple
-from datetime import datetime, timedelta, timezone
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
-import numpy as np
+import eth_abi.abi
+from eth_abi.exceptions import DecodingError
 from eth_utils.address import to_checksum_address
+from eth_utils.crypto import keccak
 from web3.contract import Contract as PlainContract
 from web3.exceptions import BadFunctionCallOutput
 
+from gridpact.chain import views
 from gridpact.chain.compiled import artifact
 from gridpact.chain.connection import Connection
+from gridpact.chain.encoding import decode_terms
 from gridpact.chain.transport import ExecutionReverted, RpcError
 from gridpact.errors import InputError
-from gridpact.model.horizon import Horizon
-from gridpact.protocol.fixed import pack, unpack
+from gridpact.model.types import Ints
+from gridpact.protocol.fixed import unpack
+from gridpact.protocol.ledger import Cause, Phase
+from gridpact.protocol.reference import Outcome
 from gridpact.protocol.revert import Revert
-from gridpact.protocol.terms import MAX_NAME_BYTES, Member, Protocol, Rules, Terms
+from gridpact.protocol.spec import Spec
+from gridpact.protocol.terms import Terms
 
 Web3Contract: TypeAlias = PlainContract
 
-_QUARTER_HOUR = timedelta(minutes=15)
-
-
-class State(NamedTuple):
-    phase: int
-    outcome: int
-    deadline: int
-    first_block: int
-    last_block: int
-    approved: frozenset[int]
-    withdrawn: frozenset[int]
-
-
-class Epoch(NamedTuple):
-    members: frozenset[int]
-    submissions: int
-    size: int
-    ending: int
+_WORD_BITS = 256
 
 
 class AbiDecodingError(RpcError):
     """A view's reply does not fit the ABI."""
 
 
+def read_version(connection: Connection, address: str) -> tuple[str, int]:
+    """The protocol and version that an address claims. Every version has this view."""
+    call: Any = {"to": to_checksum_address(address), "data": keccak(text="version()")[:4]}
+    reply = connection.w3.eth.call(call)
+    with _decoding("version"):
+        protocol, version = eth_abi.abi.decode(("string", "uint256"), reply)
+    return protocol, version
+
+
 class Contract:
     """`identity.identify` makes one, once it has proven what the address holds."""
 
-    def __init__(
-        self, connection: Connection, address: str, protocol: Protocol, version: int
-    ) -> None:
-        self.connection, self.address = connection, to_checksum_address(address)
-        self.protocol, self.version = protocol, version
-        self.artifact = artifact(protocol, version)
+    def __init__(self, connection: Connection, address: str, spec: Spec) -> None:
+        self.connection, self.address, self.spec = connection, to_checksum_address(address), spec
+        self.artifact = artifact(spec.artifacts.pact)
         self.web3 = connection.w3.eth.contract(self.address, abi=self.artifact.abi)
 
     def plain(self) -> Web3Contract:
@@ -63,18 +59,10 @@ class Contract:
     def encode(self, function: str, *arguments: object) -> bytes:
         return bytes.fromhex(self.web3.encode_abi(function, arguments)[2:])
 
-    def call(self, view: str, *arguments: object, block: int | None = None) -> Any:
-        try:
-            return self.web3.functions[view](*arguments).call(
-                block_identifier="latest" if block is None else block
-            )
-        except (BadFunctionCallOutput, UnicodeError, OverflowError):
-            raise AbiDecodingError(0, f"not what `{view}` returns") from None
-
     def simulate(
         self, sender: str | None, data: bytes, value: int = 0, block: int | None = None
     ) -> Revert | None:
-        """Why the contract would refuse a transaction after that block, if it would."""
+        """The error with which a transaction would revert after that block, if it would."""
         call: Any = {"to": self.address, "data": data, "value": value}
         try:
             self.connection.w3.eth.call(
@@ -84,69 +72,129 @@ class Contract:
             return self.artifact.decode_revert(revert.data)
         return None
 
-    def state(self, block: int | None = None) -> tuple[State, list[Epoch]]:
-        (*state, approved, withdrawn), epochs = self.call("state", block=block)
-        sets = [[[members], [approved], [withdrawn]] for members, *_ in epochs]
-        if self._is_large:
-            sets = [self.call("roster", index, block=block) for index in range(len(epochs))]
-        return State._make((*state, *map(_numbers, sets[-1][1:]))), [
-            Epoch(_numbers(words[0]), *epoch[3:6])
-            for words, epoch in zip(sets, epochs, strict=True)
-        ]
-
-    @cached_property
-    def _is_large(self) -> bool:
-        """Whether `state` leaves members out."""
-        return self.version > 1 and len(self.terms.members) > 256
+    # IPact
 
     @cached_property
     def terms(self) -> Terms:
-        members, market, (start, minutes, offsets, *rules) = self.call("terms")
+        struct = self._view("terms")
         try:
-            starts = tuple(
-                datetime.fromtimestamp(start + 60 * minutes * t, timezone(offset * _QUARTER_HOUR))
-                for t, offset in enumerate(np.frombuffer(offsets, np.int8).tolist())
-            )
+            return decode_terms(self.spec, struct)
         except (ValueError, OverflowError):
             raise InputError(
                 f"the slots of the pact at {self.address} are not real times. Deploy it again."
             ) from None
-        return Terms(
-            self.protocol,
-            _members(members),
-            Horizon(starts, minutes),
-            unpack(market).reshape(-1, 4),
-            Rules(*rules),
-            self.version,
-        )
+
+    def state(self, block: int | None = None) -> views.State:
+        """With every member, also those that the view's one-word sets leave to `roster`."""
+        state, epochs = self._view("state", block=block)
+        phase, outcome, deadline, first_block, last_block, approved, withdrawn = state
+        if self.spec.limits.members > _WORD_BITS and len(self.terms.members) > _WORD_BITS:
+            rosters = [self.roster(epoch, block) for epoch in range(len(epochs))]
+        else:
+            rosters = [_roster([members], [approved], [withdrawn]) for members, *_ in epochs]
+        with _decoding("state"):
+            return views.State(
+                Phase(phase),
+                Outcome(outcome),
+                deadline,
+                first_block,
+                last_block,
+                rosters[-1].approved,
+                rosters[-1].withdrawn,
+                tuple(map(_epoch_state, epochs, rosters)),
+            )
+
+    def roster(self, epoch: int, block: int | None = None) -> views.Roster:
+        return _roster(*self._view("roster", epoch, block=block))
+
+    def market(self) -> Ints:
+        return unpack(self._view("market")).reshape(-1, 4)
+
+    def schedules(self) -> list[Ints]:
+        return [unpack(schedule) for schedule in self._view("schedules")]
+
+    def history_hash(self) -> bytes:
+        """The ABI calls it `basis`."""
+        return bytes(self._view("basis"))
+
+    def submissions(
+        self, epoch: int, number: int, skip: int, limit: int
+    ) -> list[views.StoredSubmission]:
+        return [_submission(*one) for one in self._view("submissions", epoch, number, skip, limit)]
+
+    def submission(self, epoch: int, number: int, member: int) -> views.StoredSubmission:
+        return _submission(*self._view("submission", epoch, number, member))
+
+    def result(self, epoch: int, number: int) -> views.StoredResult:
+        signal, primal, dual = self._view("result", epoch, number)
+        return views.StoredResult(unpack(signal), primal, dual)
+
+    def consistency(
+        self, member: int, epoch: int, number: int, other_epoch: int, other_number: int
+    ) -> views.ProofCheck:
+        reply = self._view("consistency", member, epoch, number, other_epoch, other_number)
+        return views.ProofCheck(*reply)
+
+    # IConsensusPact
+
+    def stationarity(
+        self, member: int, epoch: int, number: int, target: int, slot: int
+    ) -> views.ProofCheck:
+        return views.ProofCheck(*self._view("stationarity", member, epoch, number, target, slot))
+
+    def dual(self, epoch: int, number: int, member: int) -> Ints:
+        return unpack(self._view("dual", epoch, number, member))
+
+    # IFactory
+
+    def origin(self) -> views.Origin:
+        return views.Origin(*self._view("origin"))
+
+    def reader(self) -> str:
+        """The address of the contract that answers `IReader`. Only the implementation knows it."""
+        return str(self._view("reader"))
+
+    # IReader
+
+    def tariff(self) -> views.Tariff:
+        return views.Tariff(*self._view("tariff"))
+
+    def bills(self) -> views.MemberBills:
+        return views.MemberBills(*self._view("bills"))
+
+    def influence(self, epoch: int) -> views.InfluenceMatrices:
+        return views.InfluenceMatrices(*self._view("influence", epoch))
+
+    def suspect(self, epoch: int, threshold: int) -> views.Suspect:
+        return views.Suspect(*self._view("suspect", epoch, threshold))
+
+    def _view(self, name: str, *arguments: object, block: int | None = None) -> Any:
+        function = self.web3.functions[name](*arguments)
+        with _decoding(name):
+            return function.call(block_identifier="latest" if block is None else block)
 
 
-def encode_terms(terms: Terms) -> tuple[Any, ...]:
-    """The constructor's argument."""
-    horizon = terms.horizon
-    offsets = [(start.utcoffset() or timedelta()) // _QUARTER_HOUR for start in horizon.starts]
-    times = int(horizon.starts[0].timestamp()), horizon.slot_minutes
-    return (
-        [
-            (m.address, m.energy_wh, m.name.encode().ljust(MAX_NAME_BYTES, b"\0"))
-            for m in terms.members
-        ],
-        pack(terms.market),
-        (*times, np.array(offsets, np.int8).tobytes(), *astuple(terms.rules)),
-    )
+@contextmanager
+def _decoding(view: str) -> Iterator[None]:
+    try:
+        yield
+    except (BadFunctionCallOutput, DecodingError, ValueError, OverflowError, IndexError):
+        raise AbiDecodingError(0, f"not what `{view}` returns") from None
 
 
-def _numbers(words: list[int]) -> frozenset[int]:
-    bits = sum(word << 256 * k for k, word in enumerate(words))
+def _epoch_state(struct: Any, roster: views.Roster) -> views.EpochState:
+    _members, _energy, _first_record, submissions, size, ending, _unstable, _squares = struct
+    return views.EpochState(roster.members, submissions, size, Cause(ending))
+
+
+def _submission(member: int, proposal: bytes, anchor: bytes) -> views.StoredSubmission:
+    return views.StoredSubmission(member, unpack(proposal), unpack(anchor))
+
+
+def _roster(*bit_sets: Sequence[int]) -> views.Roster:
+    return views.Roster(*map(_set_bits, bit_sets))
+
+
+def _set_bits(words: Sequence[int]) -> frozenset[int]:
+    bits = sum(word << _WORD_BITS * k for k, word in enumerate(words))
     return frozenset(number for number in range(bits.bit_length()) if bits >> number & 1)
-
-
-def _members(entries: list[tuple[str, int, bytes]]) -> tuple[Member, ...]:
-    """Names are any bytes that the deployer chose. Each becomes text of its own."""
-    members: dict[str, Member] = {}
-    for address, energy_wh, word in entries:
-        name = word.rstrip(b"\0").decode(errors="backslashreplace")
-        while not name or name in members:
-            name += f"#{len(members)}"
-        members[name] = Member(name, to_checksum_address(address), energy_wh)
-    return tuple(members.values())

@@ -1,33 +1,37 @@
-"""The code that pacts share: find it on a chain, or else put it there, once for all deployers."""
+"""Find the implementation that pacts share on a chain, or deploy it there through CREATE2."""
 
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import rlp
 from eth_account import Account
+from eth_utils.address import to_checksum_address
 from eth_utils.conversions import to_hex
 from web3.utils.address import get_create2_address, get_create_address
 
 from gridpact.chain.compiled import artifact
 from gridpact.chain.connection import Connection
+from gridpact.chain.contract import Web3Contract
 from gridpact.chain.keys import Signer
 from gridpact.chain.sender import Call, transact
 from gridpact.chain.transport import RETRY_TIMEOUT_SECONDS, RpcError
 from gridpact.errors import ChainError, InputError
-from gridpact.protocol.terms import Protocol
+from gridpact.protocol.spec import Proxied
 
 _DEPLOYER_GAS = 150_000
-# A signed transaction fixes its gas price, so a chain's depot is one of these few.
+# A signed transaction fixes its gas price, so a chain's CREATE2 deployer has one of these.
 _GAS_PRICES = (0, *(10**power for power in range(9, 14)))
 _SIGNATURE = int("22" * 32, 16)
 _TRIES = 3
 
 
 class _Create2Deployer(NamedTuple):
-    """Its creation has a made-up signature. So nobody holds the key of `sender`, which can never
-    send anything else, and every deployer arrives at the same `address`."""
+    """A keyless deployment: `creation` has a made-up signature, so nobody holds the sender's key.
+
+    That account can send nothing else, and so everyone arrives at the same `address`.
+    """
 
     address: str
     sender: str
@@ -35,19 +39,21 @@ class _Create2Deployer(NamedTuple):
     creation: bytes
 
 
-def ensure_implementation(connection: Connection, signer: Signer, protocol: Protocol) -> str:
-    """The address of a protocol's code. The signer pays for whatever is missing."""
-    candidates = list(_candidates(connection.chain_id))
+def ensure_implementation(connection: Connection, signer: Signer, artifacts: Proxied) -> str:
+    """The address of the implementation. The signer pays to deploy whatever is missing."""
+    compiled = artifact(artifacts.create2_deployer)
+    candidates = list(_candidates(connection.chain_id, compiled.bytecode))
     deployer = next((d for d in candidates if connection.code(d.address)), None)
     deployer = deployer or _create_deployer(connection, signer, candidates)
-    reader = _deploy_code(connection, signer, deployer.address, artifact("reader", 2).bytecode)
-    code = artifact(protocol, 2).bytecode + bytes.fromhex(reader[2:]).rjust(32, b"\0")
-    return _deploy_code(connection, signer, deployer.address, code)
+    contract = connection.w3.eth.contract(to_checksum_address(deployer.address), abi=compiled.abi)
+    reader = _deploy_code(connection, signer, contract, artifact(artifacts.reader).bytecode)
+    code = artifact(artifacts.pact).bytecode + bytes.fromhex(reader[2:]).rjust(32, b"\0")
+    return _deploy_code(connection, signer, contract, code)
 
 
-def _candidates(chain_id: int) -> Iterator[_Create2Deployer]:
+def _candidates(chain_id: int, bytecode: bytes) -> Iterator[_Create2Deployer]:
     for price in _GAS_PRICES:
-        fields = (0, price, _DEPLOYER_GAS, b"", 0, artifact("depot", 2).bytecode)
+        fields = (0, price, _DEPLOYER_GAS, b"", 0, bytecode)
         creation = rlp.encode((*fields, 2 * chain_id + 35, _SIGNATURE, _SIGNATURE))  # EIP-155
         sender = Account.recover_transaction(creation)
         yield _Create2Deployer(get_create_address(sender, 0), sender, price, creation)  # type: ignore[arg-type]
@@ -68,15 +74,17 @@ def _create_deployer(
             return deployer
         time.sleep(pause := min(2 * pause, 2))
     raise ChainError(
-        f"{connection.name} does not mine the creation of the depot for shared code. If it admits "
+        f"{connection.name} does not mine the creation of the CREATE2 deployer. If it admits "
         f"only listed accounts, list {deployer.sender}, or deploy with brownie."
     )
 
 
-def _deploy_code(connection: Connection, signer: Signer, deployer: Any, code: bytes) -> str:
-    address = get_create2_address(deployer, to_hex(bytes(32)), to_hex(code))
-    data = connection.w3.eth.contract(abi=artifact("depot", 2).abi).encode_abi("place", [code])
-    call = Call(deployer, bytes.fromhex(data[2:]), 200_000 + 230 * len(code))
+def _deploy_code(
+    connection: Connection, signer: Signer, deployer: Web3Contract, code: bytes
+) -> str:
+    address = get_create2_address(deployer.address, to_hex(bytes(32)), to_hex(code))
+    data = deployer.encode_abi("place", [code])
+    call = Call(deployer.address, bytes.fromhex(data[2:]), 200_000 + 230 * len(code))
     for _ in range(_TRIES):
         if connection.code(address):
             return address
@@ -85,6 +93,6 @@ def _deploy_code(connection: Connection, signer: Signer, deployer: Any, code: by
     if connection.code(address):
         return address
     raise InputError(
-        f"the shared code could not be deployed on {connection.name}. It needs the Cancun rules "
-        f"and blocks of {call.gas:,} gas."
+        f"the shared implementation could not be deployed on {connection.name}. It needs the "
+        f"Cancun rules and blocks of {call.gas:,} gas."
     )

@@ -8,66 +8,78 @@ from web3.utils.address import get_create_address
 
 from gridpact.chain.compiled import Artifact, artifact
 from gridpact.chain.connection import Connection
-from gridpact.chain.contract import Contract, encode_terms
+from gridpact.chain.contract import Contract
 from gridpact.chain.create2 import ensure_implementation
-from gridpact.chain.gas import deployment_gas
+from gridpact.chain.encoding import encode_terms
 from gridpact.chain.identity import creation_transaction, proxy_address
 from gridpact.chain.keys import Signer, address_of
 from gridpact.chain.sender import Call, transact
 from gridpact.chain.transport import ExecutionReverted
 from gridpact.errors import ChainError, InputError
+from gridpact.protocol.spec import Proxied, Spec, Standalone
 from gridpact.protocol.terms import Terms
+from gridpact.protocol.versions import spec_of
 
 _TRIES = 3  # another program may use the same key, and take the nonce
-# The terms of a larger pact fit the gas cap only with shorter names.
-_MANY_MEMBERS, _SHORT_NAME_BYTES = 800, 24
 
 
 def deploy(connection: Connection, signer: Signer, terms: Terms) -> tuple[Contract, str]:
-    """Returns the pact, and the hash of the transaction that made it."""
-    if terms.version == 1:
-        return _deploy_standalone(connection, signer, terms)
-    longest = max(terms.names, key=lambda name: len(name.encode()))
-    if len(terms.members) > _MANY_MEMBERS and len(longest.encode()) > _SHORT_NAME_BYTES:
-        raise InputError(
-            f"member {longest!r}: with over {_MANY_MEMBERS} members, a name can have "
-            f"{_SHORT_NAME_BYTES} bytes. Shorten it."
-        )
-    implementation = Contract(
-        connection, ensure_implementation(connection, signer, terms.protocol), terms.protocol, 2
-    )
+    """Returns the pact, and the hash of the transaction that created it."""
+    spec = spec_of(terms)
+    _check_names(spec, terms)
+    match spec.artifacts:
+        case Standalone():
+            return _deploy_standalone(connection, signer, terms)
+        case Proxied() as artifacts:
+            return _deploy_proxy(connection, signer, terms, artifacts)
+
+
+def _check_names(spec: Spec, terms: Terms) -> None:
+    if spec.limits.short_names:
+        members, most_bytes = spec.limits.short_names
+        longest = max(terms.names, key=lambda name: len(name.encode()))
+        if len(terms.members) > members and len(longest.encode()) > most_bytes:
+            raise InputError(
+                f"member {longest!r}: with over {members} members, a name can have "
+                f"{most_bytes} bytes. Shorten it."
+            )
+
+
+def _deploy_proxy(
+    connection: Connection, signer: Signer, terms: Terms, artifacts: Proxied
+) -> tuple[Contract, str]:
+    spec = spec_of(terms)
+    factory = Contract(connection, ensure_implementation(connection, signer, artifacts), spec)
     sender, tag = address_of(signer), secrets.token_bytes(32)
-    data = implementation.encode("create", encode_terms(terms), tag)
+    data = factory.encode("create", encode_terms(terms), tag)
     salt = keccak(bytes.fromhex(sender[2:]).rjust(32, b"\0") + keccak(data) + tag)
-    address = proxy_address(
-        implementation.address, connection.code(implementation.address), terms.protocol, salt
-    )
-    call = Call(implementation.address, data, deployment_gas(terms))
+    address = proxy_address(artifacts, factory.address, connection.code(factory.address), salt)
+    call = Call(factory.address, data, spec.gas.deployment(terms))
     for _ in range(_TRIES):
         pending = transact(connection, signer, call)
         if connection.code(address):
-            contract = Contract(connection, address, terms.protocol, 2)
-            block = connection.full_block(contract.state()[0].first_block)
+            contract = Contract(connection, address, spec)
+            block = connection.full_block(contract.state().first_block)
             sent = next(sent for sent in block["transactions"] if sent["input"] == data)
             return contract, sent["hash"].to_0x_hex()
         if (receipt := pending.receipt()) and not receipt["status"]:
-            raise _failure(connection, signer, call, implementation.artifact)
+            raise _failure(connection, signer, call, factory.artifact)
     raise _nonce_conflict(signer)
 
 
 def _deploy_standalone(
     connection: Connection, signer: Signer, terms: Terms
 ) -> tuple[Contract, str]:
-    """Version 1, in which each pact has its own copy of the code."""
-    code = artifact(terms.protocol, 1)
+    spec = spec_of(terms)
+    code = artifact(spec.artifacts.pact)
     factory = connection.w3.eth.contract(abi=code.abi, bytecode=code.bytecode)
     data = bytes.fromhex(factory.constructor(encode_terms(terms)).data_in_transaction[2:])
-    call = Call(None, data, deployment_gas(terms))
+    call = Call(None, data, spec.gas.deployment(terms))
     for _ in range(_TRIES):
         pending = transact(connection, signer, call)
         address = get_create_address(pending.address, pending.nonce)  # type: ignore[arg-type]
         if connection.code(address):
-            contract = Contract(connection, address, terms.protocol, 1)
+            contract = Contract(connection, address, spec)
             if (sent := creation_transaction(contract)) and sent["input"] == data:
                 return contract, sent["hash"].to_0x_hex()
         elif pending.receipt():

@@ -15,6 +15,7 @@ from gridpact.errors import ChainError, MismatchError
 from gridpact.model.types import Progress, no_progress
 from gridpact.protocol.fixed import pack
 from gridpact.protocol.ledger import Phase
+from gridpact.protocol.spec import Standalone
 
 _KINDS: dict[str, Kind] = {
     "Created": "deployed",
@@ -46,14 +47,15 @@ def read_trail(
         for number, round_ in enumerate(model.rounds)
         for member, submission in round_.submissions.items()
     }
+    standalone = isinstance(contract.spec.artifacts, Standalone)  # it has no `Created` event
     missing = Counter(
         Joined=len(ledger.joined),
         Submitted=len(digests),
         Ejected=len(ledger.ejections),
         Withdrawn=len(ledger.withdrawn),
-        Created=int(contract.version > 1),
+        Created=int(not standalone),
     )
-    if contract.version == 1:
+    if standalone:
         enter("deployed", creation_transaction(contract)["hash"], first)
     phase, approvals, total = Phase.JOINING, 0, missing.total()
     for events in _up_to(contract, first, follower.block.number if follower.block else first):

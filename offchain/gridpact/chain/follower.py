@@ -2,13 +2,13 @@
 
 from gridpact.audit.replay import confirm_result, replay_submission
 from gridpact.chain.connection import Block, Connection, Rpc
-from gridpact.chain.contract import Epoch, State, encode_terms
+from gridpact.chain.encoding import encode_terms
 from gridpact.chain.identity import NoContractError, identify
 from gridpact.chain.transport import RpcError
-from gridpact.errors import ChainError, InputError, MismatchError
+from gridpact.chain.views import EpochState, State
+from gridpact.errors import ChainError, InputError, MismatchError, option
 from gridpact.model.types import Progress, no_progress
-from gridpact.protocol.fixed import unpack
-from gridpact.protocol.ledger import Cause, Ledger, Phase
+from gridpact.protocol.ledger import Ledger, Phase
 from gridpact.protocol.terms import Terms, parse_address
 
 # A call's gas grows with the square of its reply, and with the number of submissions.
@@ -30,7 +30,7 @@ class Follower:
         self.head = connection.head()
         self.contract = identify(connection, address)
         self.ledger = Ledger(self.contract.terms)
-        self.state = self.contract.state()[0]
+        self.state = self.contract.state()
         self.block: Block | None = None
         # All that was checked or read so far holds for as long as these blocks stand.
         self._checked_at = self.head
@@ -70,8 +70,8 @@ class Follower:
                     if (faults := faults + 1) == _MAX_FAULTS:
                         raise
         raise ChainError(
-            f"the history on {connection.name} keeps changing. Raise --confirmations, or check "
-            "that the chain still has the pact."
+            f"the history on {connection.name} keeps changing. Raise {option('confirmations')}, "
+            "or check that the chain still has the pact."
         )
 
     def _reset(self) -> None:
@@ -92,7 +92,7 @@ class Follower:
             contract = None
         if contract is None or _fingerprint(contract.terms) != _fingerprint(self.ledger.terms):
             raise InputError(f"{gone} Something else is there now. Do not stake on it unchecked.")
-        self.contract, self.state, self._checked_at = contract, contract.state()[0], self.head
+        self.contract, self.state, self._checked_at = contract, contract.state(), self.head
 
     def _extends(self, block: Block, known: Block) -> bool:
         if known.hash in (block.hash, block.parent):
@@ -104,22 +104,23 @@ class Follower:
         ledger, contract = self.ledger, self.contract
         self.block, self._read_at = None, block
         with contract.connection.timeout(_STATE_SECONDS):
-            state, epochs = contract.state(block.number)
+            state = contract.state(block.number)
+        epochs = state.epochs
         if len(epochs) < len(ledger.epochs) or not ledger.joined <= epochs[0].members:
             raise MismatchError("the contract has lost part of its history.")
         ledger.joined = set(epochs[0].members)
         if state.phase != Phase.JOINING and ledger.joined:
             for index in range(max(len(ledger.epochs) - 1, 0), len(epochs)):
                 if index == len(ledger.epochs):
-                    ledger.open_epoch(epochs[index].members, Cause(epochs[index - 1].ending))
+                    ledger.open_epoch(epochs[index].members, epochs[index - 1].ending)
                 self._read_epoch(index, epochs[index], progress)
         self._apply_state(state)
         if contract.connection.is_canonical(block):
             self.block = block
         return self.block is not None
 
-    def _read_epoch(self, index: int, epoch: Epoch, progress: Progress) -> None:
-        model, call = self.ledger.epochs[-1], self.contract.call
+    def _read_epoch(self, index: int, epoch: EpochState, progress: Progress) -> None:
+        model, contract = self.ledger.epochs[-1], self.contract
         page_size = max(_PAGE_VALUES // (model.shape[0] * model.shape[1]), 1)
         closed, rest = divmod(epoch.submissions, epoch.size)
         for number in range(model.closed_rounds, closed + 1):
@@ -128,16 +129,16 @@ class Follower:
             seen = len(model.rounds[number].submissions) if number < len(model.rounds) else 0
             count = epoch.size if number < closed else rest
             # The result comes first, so that no round is ever closed here without being checked.
-            result = call("result", index, number) if number < closed else None
+            result = contract.result(index, number) if number < closed else None
             for skip in range(seen, count, page_size):
                 limit = min(page_size, count - skip)
-                page = call("submissions", index, number, skip, limit)
+                page = contract.submissions(index, number, skip, limit)
                 if len(page) != limit:
                     raise RpcError(0, f"only part of epoch {index}, round {number}")
-                for member, proposal, anchor in page:
-                    replay_submission(self.ledger, member, unpack(proposal), unpack(anchor))
+                for stored in page:
+                    replay_submission(self.ledger, stored.member, stored.proposal, stored.anchor)
             if result:
-                confirm_result(self.ledger, number, unpack(result[0]), *result[1:])
+                confirm_result(self.ledger, number, result.signal, result.primal, result.dual)
         if sum(len(round_.submissions) for round_ in model.rounds) != epoch.submissions:
             raise MismatchError(f"epoch {index} has lost some of its proposals.")
 
@@ -145,7 +146,7 @@ class Follower:
         ledger, self.state = self.ledger, state
         if state.outcome != ledger.outcome:
             raise MismatchError("the contract's outcome does not follow from the stopping rule.")
-        ledger.phase, ledger.deadline = Phase(state.phase), state.deadline
+        ledger.phase, ledger.deadline = state.phase, state.deadline
         ledger.approved, ledger.withdrawn = set(state.approved), set(state.withdrawn)
 
 
@@ -158,5 +159,5 @@ def follow(rpc: Rpc | Connection, address: str, confirmations: int = 0) -> Follo
     try:
         address = parse_address(address)
     except ValueError as error:
-        raise InputError(f"--address: {error}") from None
+        raise InputError(f"{option('address')}: {error}") from None
     return Follower(rpc if isinstance(rpc, Connection) else Connection(rpc), address, confirmations)

@@ -6,26 +6,11 @@ slow on eth-tester. The tests hold these bounds against the contracts at their l
 
 from gridpact.protocol.actions import Action, Challenge, Step, Submit
 from gridpact.protocol.terms import Terms
-
-
-def deployment_gas(terms: Terms) -> int:
-    if terms.version > 1:
-        return 700_000 + 17_500 * len(terms.members) + 10_000 * len(terms.horizon)
-    return 5_500_000 + 30_000 * len(terms.members) + 12_000 * len(terms.horizon)
+from gridpact.protocol.versions import spec_of
 
 
 def submission_gas(terms: Terms) -> int:
-    if terms.version > 1:
-        summed = min(len(terms.members), 32 if terms.protocol == "consensus" else 16)
-        return (
-            300_000
-            + (4_800 + 70 * summed) * _width(terms)
-            + 9_000 * summed
-            + 4_500 * len(terms.horizon)
-        )
-    per_slot = 4_500 if terms.protocol == "sharing" else 0
-    closing = len(terms.members) * (9_000 + 70 * _width(terms))
-    return 300_000 + 4_800 * _width(terms) + per_slot * len(terms.horizon) + closing
+    return spec_of(terms).gas.submission(terms)
 
 
 def action_gas(terms: Terms, action: Action) -> int:
@@ -42,4 +27,6 @@ def action_gas(terms: Terms, action: Action) -> int:
 
 
 def _width(terms: Terms) -> int:
-    return len(terms.horizon) * (len(terms.members) if terms.protocol == "consensus" else 1)
+    """The number of values in a proposal."""
+    blocks = len(terms.members) if spec_of(terms).model.proposes_for_others else 1
+    return blocks * len(terms.horizon)

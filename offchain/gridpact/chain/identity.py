@@ -9,10 +9,11 @@ from web3.utils.address import get_create2_address, get_create_address
 
 from gridpact.chain.compiled import artifact, same_code
 from gridpact.chain.connection import Connection
-from gridpact.chain.contract import AbiDecodingError, Contract
+from gridpact.chain.contract import AbiDecodingError, Contract, read_version
 from gridpact.chain.transport import ExecutionReverted
 from gridpact.errors import InputError
-from gridpact.protocol.terms import CONTRACT_VERSION
+from gridpact.protocol.spec import Proxied, Standalone
+from gridpact.protocol.versions import UnknownSpecError, find_spec
 
 
 class NoContractError(InputError):
@@ -24,59 +25,61 @@ def identify(connection: Connection, address: str) -> Contract:
     if not connection.code(address):
         raise NoContractError(f"there is no contract at {where}. Check the address and the chain.")
     with suppress(ExecutionReverted, AbiDecodingError):
-        protocol, version = Contract(connection, address, "sharing", 1).call("version")
-        if protocol in ("consensus", "sharing"):
-            if not 1 <= version <= CONTRACT_VERSION:
-                raise InputError(
-                    f"the pact at {where} says it is of version {version}. Upgrade gridpact."
-                )
-            contract = Contract(connection, address, protocol, version)
-            if creation_transaction(contract) if version == 1 else _is_genuine_proxy(contract):
-                return contract
+        protocol, version = read_version(connection, address)
+        try:
+            contract = Contract(connection, address, find_spec(protocol, version))
+        except UnknownSpecError:
+            raise InputError(
+                f"the code at {where} is not a gridpact contract that this release knows: it says "
+                f"it is {protocol!r:.40} in version {version}. Upgrade gridpact, or check the "
+                "address."
+            ) from None
+        if _is_genuine(contract):
+            return contract
     raise InputError(f"the code at {where} is not a gridpact contract. Check the address.")
 
 
-def holds(connection: Connection, address: str, name: str) -> bool:
-    """Whether the address has that contract of version 2."""
-    return same_code(artifact(name, 2).runtime, connection.code(address))
+def _is_genuine(contract: Contract) -> bool:
+    match contract.spec.artifacts:
+        case Standalone():
+            return creation_transaction(contract) is not None
+        case Proxied() as artifacts:
+            return _is_genuine_proxy(contract, artifacts)
 
 
-def proxy_address(code_address: str, code: bytes, protocol: str, salt: bytes) -> str:
-    """Where the shared code puts a pact. It carries the stub's creation code within its own."""
-    size = len(proxy := artifact("stub", 2).bytecode)
-    start = artifact(protocol, 2).runtime.index(proxy)
+def proxy_address(artifacts: Proxied, implementation: str, code: bytes, salt: bytes) -> str:
+    """Where an implementation puts a pact. Its `code` contains the proxy's creation code."""
+    size = len(proxy := artifact(artifacts.proxy).bytecode)
+    start = artifact(artifacts.pact).runtime.index(proxy)
     creation_code = code[start : start + size] + keccak(code)
-    return get_create2_address(to_hex(hexstr=code_address), to_hex(salt), to_hex(creation_code))  # type: ignore[arg-type]
+    return get_create2_address(to_hex(hexstr=implementation), to_hex(salt), to_hex(creation_code))  # type: ignore[arg-type]
 
 
-def _is_genuine_proxy(contract: Contract) -> bool:
-    """Only code with our hash can create a stub at this address, and it opens each stub at once.
+def _is_genuine_proxy(contract: Contract, artifacts: Proxied) -> bool:
+    """Only our implementation can create a proxy at this address, and it initialises it at once.
 
-    That needs no block or transaction, and holds whoever called `create`.
+    The check needs no block or transaction, and does not depend on who called `create`.
     """
-    connection, (implementation, salt) = contract.connection, contract.call("origin")
-    code = connection.code(implementation)
-    return (
-        same_code(contract.artifact.runtime, code)
-        and proxy_address(implementation, code, contract.protocol, salt) == contract.address
-        and holds(
-            connection,
-            Contract(connection, implementation, contract.protocol, 2).call("reader"),
-            "reader",
-        )
-    )
+    connection, origin = contract.connection, contract.origin()
+    code = connection.code(origin.implementation)
+    if not same_code(contract.artifact.runtime, code):
+        return False
+    if proxy_address(artifacts, origin.implementation, code, origin.salt) != contract.address:
+        return False
+    reader = Contract(connection, origin.implementation, contract.spec).reader()
+    return same_code(artifact(artifacts.reader).runtime, connection.code(reader))
 
 
 def creation_transaction(contract: Contract) -> Any:
-    """The transaction that made a pact of version 1 from our code, if one did.
+    """The transaction that created a standalone pact from our creation code, or None.
 
     Comparing the deployed code would not do: another constructor could leave the same code
     behind, with a rigged state.
     """
-    first = contract.state()[0].first_block
+    first = contract.state().first_block
     if first > contract.connection.head().number + 1000:
         return None
-    ours = artifact(contract.protocol, 1).bytecode
+    ours = contract.artifact.bytecode
     for sent in contract.connection.full_block(first)["transactions"]:
         if (
             not sent.get("to")

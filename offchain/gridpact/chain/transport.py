@@ -19,7 +19,7 @@ from web3.middleware import ExtraDataToPOAMiddleware, combine_middleware
 from web3.providers import BaseProvider
 from web3.types import RPCEndpoint, RPCResponse
 
-from gridpact.errors import ChainError, InputError
+from gridpact.errors import ChainError, InputError, option
 
 RETRY_TIMEOUT_SECONDS = 120.0
 _ERROR_SECONDS = 10.0  # for a node that does answer, but with an error
@@ -71,7 +71,7 @@ def http_provider(url: str) -> HTTPProvider:
         if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
             raise ValueError
     except ValueError:
-        raise InputError("--rpc: give a URL such as http://127.0.0.1:8545.") from None
+        raise InputError(f"{option('rpc')}: give a URL such as http://127.0.0.1:8545.") from None
     session = requests.Session()
     session.trust_env = False
     options = {"timeout": _TIMEOUTS, "allow_redirects": False}

@@ -1,32 +1,24 @@
 """The options that the pact's commands share."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, cast
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from gridpact.cli.console import note, warn
+from gridpact.protocol.names import CONTRACT_VERSION, Protocol
 
 if TYPE_CHECKING:
     from gridpact.model.types import Progress
-    from gridpact.protocol.terms import Protocol
     from gridpact.scenario.load import Scenario
 
 
-class ProtocolName(StrEnum):
-    CONSENSUS = "consensus"
-    SHARING = "sharing"
-
-
 def open_scenario(
-    path: Path | None, flag: ProtocolName | None, report: "Progress", version: int | None = None
+    path: Path | None, protocol: Protocol | None, report: "Progress", version: int | None = None
 ) -> "Scenario":
     from gridpact.api import scenarios
 
-    loaded = scenarios.open_scenario(
-        path, cast("Protocol | None", flag and flag.value), version, report
-    )
+    loaded = scenarios.open_scenario(path, protocol, version, report)
     for line in loaded.notes:
         note(line)
     for line in loaded.warnings:
@@ -41,7 +33,7 @@ ScenarioFile = Annotated[
     ),
 ]
 ProtocolFlag = Annotated[
-    ProtocolName | None, typer.Option(case_sensitive=False, help="Default: the scenario's.")
+    Protocol | None, typer.Option(case_sensitive=False, help="Default: the scenario's.")
 ]
 Rpc = Annotated[str, typer.Option(metavar="URL", help="The node, such as http://127.0.0.1:8545.")]
 Address = Annotated[str, typer.Option("--address", metavar="ADDRESS", help="The pact's contract.")]
@@ -59,7 +51,10 @@ OptionalAddress = Annotated[
     typer.Option("--address", metavar="ADDRESS", help="The pact. Default: the archive's."),
 ]
 ContractVersion = Annotated[
-    int | None, typer.Option(metavar="N", help="1 is the paper's plain iteration. Default: 2.")
+    int | None,
+    typer.Option(
+        metavar="N", help=f"1 is the paper's plain iteration. Default: {CONTRACT_VERSION}."
+    ),
 ]
 Keystore = Annotated[
     Path | None,

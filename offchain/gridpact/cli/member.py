@@ -68,7 +68,7 @@ def aggregator(
     json: JsonFlag = False,
 ) -> None:
     """Take part in a deployed pact as one member. After a crash, just start it again."""
-    from gridpact.api.aggregator import Aggregator, run_to_completion
+    from gridpact.api.aggregator import Aggregator
     from gridpact.chain.connection import Connection
     from gridpact.chain.keys import load_account
     from gridpact.files.config import check_flags
@@ -96,7 +96,7 @@ def aggregator(
         min_gas_rounds=min_gas_rounds,
     )
     with progress() as report:
-        found = run_to_completion(member, out, bids, report)
+        found = member.run_to_completion(out, bids, report)
     result = member.result()
     name, standing = result["member"], result["member_status"]
     if json:

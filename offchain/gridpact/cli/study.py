@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from gridpact.cli.console import JsonFlag, note, print_json, print_table, progress, say, warn
+from gridpact.protocol.names import CONTRACT_VERSION
 
 
 class Name(StrEnum):
@@ -48,7 +49,10 @@ def study(
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seeds the sampled fleets.")] = 0,
     contract_version: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Default: 1, the paper's plain iteration, but 2 for lying."),
+        typer.Option(
+            metavar="N",
+            help=f"Default: 1, the paper's plain iteration, but {CONTRACT_VERSION} for lying.",
+        ),
     ] = None,
     jobs: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Processes. Default: one for each core.")

@@ -15,6 +15,7 @@ from gridpact.protocol.local import complete
 from gridpact.protocol.reference import ReferenceModel
 from gridpact.protocol.replies import best_alone_wh
 from gridpact.protocol.terms import Terms
+from gridpact.protocol.versions import spec_of
 from gridpact.protocol.window import Window, round_running_total
 
 # The attacks on other members' blocks, with their default strengths. A shift's is in hours.
@@ -55,9 +56,9 @@ def parse_attack(text: str, terms: Terms, attacker: int) -> Attack:
     kind, _, start = head.lower().partition("@")
     if kind not in KINDS:
         raise refuse(f"there is no kind {kind!r}. Use one of {', '.join(KINDS)}.")
-    if kind in STRENGTHS and terms.protocol == "sharing":
+    if kind in STRENGTHS and not spec_of(terms).model.proposes_for_others:
         raise refuse(
-            "it alters other members' blocks, which the sharing protocol does not have. "
+            f"it alters other members' blocks, which the {terms.protocol} protocol does not have. "
             "Use freeze, misreport or silent, or the consensus protocol."
         )
     if "@" in head and not (start.isdecimal() and len(start) < 6):

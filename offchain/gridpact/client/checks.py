@@ -4,16 +4,17 @@ from dataclasses import dataclass
 from decimal import Decimal
 from math import ceil
 
-from gridpact.errors import InputError
+from gridpact.errors import InputError, option
 from gridpact.protocol.fixed import WEI_PER_ETH, ether
 from gridpact.protocol.terms import Terms
+from gridpact.protocol.versions import spec_of
 
 _DAY_SECONDS = 86_400
 
 
 @dataclass(frozen=True)
 class Limits:
-    """What a member accepts. Each is a flag of `gridpact aggregator`, by the name in its error."""
+    """What a member accepts. Each is an argument of `Aggregator`, and a flag of its command."""
 
     max_stake_eth: float = 1.0
     max_lock_days: float = 31.0  # above any that a scenario's defaults give
@@ -42,12 +43,10 @@ def accept_terms(terms: Terms, chain: Conditions, limits: Limits) -> list[str]:
     _check_stake(terms, chain, limits)
     _check_time(terms, chain, limits)
     warnings = _check_gas_funds(terms, chain, limits)
-    if terms.version == 1:
+    if faults := spec_of(terms).known_faults:
         warnings.append(
-            "this pact is of contract version 1, which has two known faults. After a "
-            "reorganisation, an honest proposal can be replayed onto another history and "
-            "convicted: set --confirmations to the chain's finality. And a breach just before the "
-            "closing time cannot be challenged. Ask the deployer for a later version."
+            f"{faults} Set {option('confirmations')} to the chain's finality, and ask the "
+            "deployer for a later version."
         )
     return warnings
 
@@ -55,16 +54,17 @@ def accept_terms(terms: Terms, chain: Conditions, limits: Limits) -> list[str]:
 def _check_stake(terms: Terms, chain: Conditions, limits: Limits) -> None:
     rules, most = terms.rules, Decimal(str(limits.max_stake_eth))
     if most.is_nan() or most * WEI_PER_ETH < rules.stake_wei:
+        limit = option("max_stake_eth", Decimal(f"{limits.max_stake_eth:g}"), flag="max-stake")
         raise InputError(
-            f"the pact asks for a stake of {ether(rules.stake_wei)} ETH, more than --max-stake "
-            f"{limits.max_stake_eth:g}. Raise that to accept it."
+            f"the pact asks for a stake of {ether(rules.stake_wei)} ETH, more than "
+            f"{limit}. Raise that to accept it."
         )
     locked = rules.closing_time + rules.challenge_seconds - chain.now
     days = max(locked, rules.join_seconds, rules.round_seconds) / _DAY_SECONDS
     if not days <= limits.max_lock_days:
         raise InputError(
             f"the pact's deadlines run to {days:,.1f} days, and the stake can be locked until its "
-            f"closing time. To accept that, give --max-lock-days {ceil(days)}."
+            f"closing time. To accept that, give {option('max_lock_days', ceil(days))}."
         )
 
 
@@ -73,14 +73,14 @@ def _check_time(terms: Terms, chain: Conditions, limits: Limits) -> None:
     if (least := min(rules.round_seconds, rules.challenge_seconds)) < limits.min_round_seconds:
         raise InputError(
             f"the pact allows only {least} s to answer, and a late member loses its stake. "
-            f"To accept that, give --min-round-seconds {least}."
+            f"To accept that, give {option('min_round_seconds', least)}."
         )
     needed = chain.submission_gas if limits.min_block_gas is None else limits.min_block_gas
     if chain.block_gas < needed:
         raise InputError(
             f"this chain's blocks hold {chain.block_gas:,} gas, and the submission that closes a "
             f"round can need {chain.submission_gas:,}. A member that cannot submit loses its "
-            f"stake. To accept that, give --min-block-gas {chain.block_gas}."
+            f"stake. To accept that, give {option('min_block_gas', chain.block_gas)}."
         )
     if chain.block_seconds and limits.min_round_blocks:
         # A round is seen only after its confirmations, and others' submissions may go first.
@@ -93,7 +93,8 @@ def _check_time(terms: Terms, chain: Conditions, limits: Limits) -> None:
             raise InputError(
                 f"this chain makes a block every {chain.block_seconds} s, so a deadline of {least} "
                 f"s leaves {max(spare, 0)} blocks to answer in, after confirmations and the "
-                f"others' submissions. To accept that, give --min-round-blocks {max(spare, 0)}."
+                f"others' submissions. To accept that, give "
+                f"{option('min_round_blocks', max(spare, 0))}."
             )
 
 
@@ -101,7 +102,7 @@ def _check_gas_funds(terms: Terms, chain: Conditions, limits: Limits) -> list[st
     rules, per_round = terms.rules, chain.submission_gas * chain.gas_price
     spare = chain.balance - rules.stake_wei
     if spare < limits.min_gas_rounds * per_round:
-        override = f", or give --min-gas-rounds {spare // per_round}" if spare >= 0 else ""
+        override = f", or give {option('min_gas_rounds', spare // per_round)}" if spare >= 0 else ""
         raise InputError(
             f"account {chain.account} has {ether(chain.balance)} ETH, too little for the stake of "
             f"{ether(rules.stake_wei)} ETH and gas. Fund it first{override}."

@@ -34,7 +34,7 @@ class Member:
             return overdue if active or closed else Step.JOIN
         if not active or (overdue and ledger.phase == Phase.REVIEW):
             return overdue
-        if closed and ledger.terms.version == 1:  # it takes no challenge then
+        if closed and not ledger.spec.challenges_after_closing:
             return overdue
         for cheat, breach in prover.cheats.items():
             if self.enforce and cheat != me and cheat in ledger.members:

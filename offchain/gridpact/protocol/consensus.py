@@ -17,24 +17,24 @@ PROPOSAL_RANGE = 1024
 class ConsensusModel(ReferenceModel):
     """Eqs. 7b, 7c and 8, with the scaled duals `u = xi / rho`.
 
-    Version 1 is the paper's plain iteration. Version 2 gives each block's owner more `weight`, and
-    measures its primal residual from the consensus that the proposals answered.
+    Unlike the paper, it gives each block's owner more `weight` than the others, and measures the
+    primal residual from the consensus that the proposals answered.
     """
 
+    signal_name = "consensus"
+    residual_unit = ("MWh", 10**6)
+    proposes_for_others = True
+
     def __init__(
-        self, terms: Terms, members: tuple[int, ...], running_hash: bytes = bytes(32)
+        self, terms: Terms, members: tuple[int, ...], previous: ReferenceModel | None = None
     ) -> None:
-        super().__init__(terms, members, running_hash)
-        self.weight = 1 if terms.version == 1 else len(members) // 2 + 2
+        super().__init__(terms, members, previous)
         self.consensus: Ints = np.zeros(self.shape, np.int64)
         self.duals: Ints = np.zeros((len(members), *self.shape), np.int64)
 
     @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.members), len(self.terms.horizon)
-
-    def row(self, member: int) -> int:
-        return self.members.index(member)
+    def weight(self) -> int:
+        return len(self.members) // 2 + 2
 
     def anchor(self, member: int) -> Ints:
         anchor: Ints = self.consensus - self.duals[self.row(member)]
@@ -64,7 +64,7 @@ class ConsensusModel(ReferenceModel):
         return negative_gradients
 
     def stationarity(self, submission: Submission, t: int) -> tuple[int, int]:
-        """Rho times the move that every other block must make from its anchor, and the tolerance.
+        """Rho times the move of every other block from its anchor, and the rounding bound.
 
         The breach for another member j is `|rho * (anchor_j - proposal_j) - expected|`.
         """
@@ -82,11 +82,15 @@ class ConsensusModel(ReferenceModel):
         mixed = submission.proposal + self.duals[self.row(submission.member)]
         self._unstable |= bool(np.abs(mixed).max() > STABLE_RANGE * self.energy)
 
+    def _primal_centre(self, new_consensus: Ints) -> Ints:
+        """The point from which the primal residual measures the proposals."""
+        return self.consensus
+
     def _aggregate(self, proposals: Ints) -> Result:
         mixed, count = proposals + self.duals, len(self.members)
         total = mixed.sum(axis=0) + (self.weight - 1) * mixed.diagonal().T
         consensus = scaled(total, 1, self.weight + count - 1)
-        centre = consensus if self.terms.version == 1 else self.consensus
+        centre = self._primal_centre(consensus)
         primal = isqrt(self.saturated(sum_of_squares(proposals - centre)))
         dual = isqrt(sum_of_squares(consensus - self.consensus))
         self.consensus, self.duals = consensus, mixed - consensus

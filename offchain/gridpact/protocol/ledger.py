@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 
 from gridpact.model.types import Ints
-from gridpact.protocol.consensus import ConsensusModel
 from gridpact.protocol.reference import Outcome, ReferenceModel, Submission
-from gridpact.protocol.sharing import SharingModel
+from gridpact.protocol.spec import Spec
 from gridpact.protocol.terms import Terms
+from gridpact.protocol.versions import spec_of
 
 
 class Phase(IntEnum):
@@ -82,14 +82,13 @@ class Ledger:
         ]
 
     @property
+    def spec(self) -> Spec:
+        return spec_of(self.terms)
+
+    @property
     def history_hash(self) -> bytes:
-        """The contract's `history_hash`: what a proposal names as the history that it answers."""
-        model = self.epochs[-1]
-        return (
-            model.signal_hash(len(self.epochs) - 1)
-            if self.terms.version == 1
-            else model.history_hash
-        )
+        """A proposal or an approval names this, so that it is valid for one history only."""
+        return self.epochs[-1].history_hash
 
     def member_status(self, member: int) -> str:
         """`active`, `ejected`, or `absent` for a member that has not joined."""
@@ -100,9 +99,8 @@ class Ledger:
     def open_epoch(self, members: Iterable[int], cause: Cause = Cause.NONE) -> None:
         if self.epochs:
             self.causes.append(cause)
-        running_hash = self.epochs[-1].running_hash if self.epochs else bytes(32)
-        kind = ConsensusModel if self.terms.protocol == "consensus" else SharingModel
-        self.epochs.append(kind(self.terms, tuple(sorted(members)), running_hash))
+        previous = self.epochs[-1] if self.epochs else None
+        self.epochs.append(self.spec.model(self.terms, tuple(sorted(members)), previous))
         self.joined.update(self.members)
         self.approved = set()
         self.phase = Phase.RUNNING

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import ClassVar
 
 import numpy as np
 from eth_hash.auto import keccak
@@ -46,32 +47,41 @@ class Round:
 
 
 class ReferenceModel(ABC):
-    """`rounds` ends with the open round, until the epoch has an outcome."""
+    """One epoch. `rounds` ends with the open round, until the epoch has an outcome."""
+
+    signal_name: ClassVar[str]  # what the protocol calls a round's signal
+    residual_unit: ClassVar[tuple[str, int]]  # and how many of the contract's units make one
+    proposes_for_others: ClassVar[bool] = False  # whether a proposal has a block for each member
+    residual_bits: ClassVar[int] = 104
 
     def __init__(
-        self, terms: Terms, members: tuple[int, ...], running_hash: bytes = bytes(32)
+        self, terms: Terms, members: tuple[int, ...], previous: "ReferenceModel | None" = None
     ) -> None:
         self.terms = terms
         self.members = members
+        self.epoch: int = previous.epoch + 1 if previous else 0
         self.energy = sum(terms.members[member].energy_wh for member in members)
         self.rounds = [Round()]
         self.outcome = Outcome.NONE
+        self.member_bits = sum(1 << member for member in members)
         self._unstable = False
-        self._member_bits = sum(1 << member for member in members)
-        words = (self._member_bits >> 256 * k & 2**256 - 1 for k in range(4))
-        # As in the contract: the hash of all so far, and its value when the open round began.
-        self.running_hash = self.history_hash = keccak(
-            running_hash + b"".join(word.to_bytes(32) for word in words)
-        )
+        words = ((self.member_bits >> 256 * k & 2**256 - 1).to_bytes(32) for k in range(4))
+        earlier = previous._running_hash if previous else bytes(32)
+        self._running_hash: bytes = keccak(earlier + b"".join(words))
+        self._hash_at_round_start = self._running_hash
 
-    def signal_hash(self, epoch: int) -> bytes:
-        """Version 1's `history_hash`, which covers no more of the history than the last signal."""
-        last = self.rounds[self.closed_rounds - 1].result
-        signal = pack(last.signal) if last else b""
-        return keccak(epoch.to_bytes(32) + self._member_bits.to_bytes(32) + signal)
+    @property
+    def history_hash(self) -> bytes:
+        """The contract's `basis`: the hash of all members and proposals before the open round."""
+        return self._hash_at_round_start
 
     def saturated(self, residual: int) -> int:
-        return min(residual, (1 << (128 if self.terms.version == 1 else 104)) - 1)
+        """The residual, capped at the largest value that the contract can store."""
+        return min(residual, (1 << self.residual_bits) - 1)
+
+    def gradient_scale(self, member: int) -> float:
+        """`negative_gradients` is this many times the gradient of the member's own objective."""
+        return 1.0
 
     @property
     def closed_rounds(self) -> int:
@@ -80,11 +90,11 @@ class ReferenceModel(ABC):
     @property
     def shape(self) -> tuple[int, int]:
         """The blocks and slots of a proposal."""
-        return 1, len(self.terms.horizon)
+        return len(self.members) if self.proposes_for_others else 1, len(self.terms.horizon)
 
     def row(self, member: int) -> int:
         """Which block of a proposal is the member's."""
-        return 0
+        return self.members.index(member) if self.proposes_for_others else 0
 
     def own(self, submission: Submission) -> Ints:
         block: Ints = submission.proposal[self.row(submission.member)]
@@ -109,14 +119,14 @@ class ReferenceModel(ABC):
             raise Revert("ValueOutOfRange", sum(schedule))
         self._accept(submission)
         current.submissions[member] = submission
-        self.running_hash = keccak(self.running_hash + member.to_bytes(32) + keccak(pack(values)))
+        self._running_hash = keccak(self._running_hash + member.to_bytes(32) + keccak(pack(values)))
         if len(current.submissions) == len(self.members):
             self._close(current)
 
     def _close(self, current: Round) -> None:
         proposals = np.array([current.submissions[member].proposal for member in self.members])
         current.result = result = self._aggregate(proposals)
-        self.history_hash = self.running_hash
+        self._hash_at_round_start = self._running_hash
         if max(result.primal, result.dual) <= result.residual_limit:
             self.outcome = Outcome.CONVERGED
         elif self._unstable:
@@ -132,11 +142,11 @@ class ReferenceModel(ABC):
 
     @abstractmethod
     def negative_gradients(self, submission: Submission) -> list[tuple[int, int]]:
-        """Each slot's negative gradient in the member's own block, and its slack for rounding."""
+        """Each slot's negative gradient in the member's own block, and its rounding bound."""
 
     @abstractmethod
     def _accept(self, submission: Submission) -> None:
-        """Take in a submission, or refuse it and change nothing."""
+        """Update the state for a submission, or revert and change nothing."""
 
     @abstractmethod
     def _aggregate(self, proposals: Ints) -> Result:

@@ -1,32 +1,24 @@
-"""A pact's terms, exactly as the contract holds them, and the limits that it puts on them."""
+"""A pact's terms, exactly as the contract holds them, and the limits of every version."""
 
 import re
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
-from gridpact.errors import InputError
 from gridpact.model.horizon import Horizon
 from gridpact.model.impact import PriceImpact
 from gridpact.model.types import Floats, Ints
-from gridpact.protocol.fixed import MARKET_SCALES, WH_PER_MWH, Slot
+from gridpact.protocol.fixed import MARKET_SCALES, Slot
+from gridpact.protocol.names import Protocol
 
-Protocol = Literal["consensus", "sharing"]
-
-CONTRACT_VERSION = 2  # what this release deploys. Pacts of earlier versions still open.
 GAS_CAP = 2**24  # of one transaction, by EIP-7825
 
-# These mirror contracts/libraries/Limits.sol and contracts/ConsensusPact.sol.
-MAX_MEMBERS = {1: 250, 2: 1000}  # by version
-MAX_SLOTS = 200
+# As in contracts/libraries/Limits.sol. Limits that depend on the version are in `versions`.
 MAX_ROUNDS = 1000
 MAX_NAME_BYTES = 32
 MIN_ENERGY_WH = 1000
 MAX_TOTAL_ENERGY_WH = 2**42
 MAX_STEEPNESS = 256
 MAX_SCALED_PRICE_WH = 2**46
-MAX_CONSENSUS_MEMBERS = 32
-MAX_CONSENSUS_WIDTH = 2400
 ENERGY_ALLOWANCE = 2  # a member may plan this many times the energy that it declared
 
 DEV_ACCOUNTS = 1024  # the well-known test accounts on offer: enough for the largest pact
@@ -59,7 +51,7 @@ class Terms:
     horizon: Horizon
     market: Ints
     rules: Rules
-    version: int = CONTRACT_VERSION
+    version: int
 
     @cached_property
     def slots(self) -> tuple[Slot, ...]:
@@ -77,68 +69,6 @@ class Terms:
     @property
     def names(self) -> list[str]:
         return [member.name for member in self.members]
-
-
-def check_size(
-    protocol: Protocol, members: int, slots: int, version: int = CONTRACT_VERSION
-) -> None:
-    if not 0 < slots <= MAX_SLOTS:
-        raise InputError(
-            f"the horizon has {slots:,} slots, and a pact takes 1 to {MAX_SLOTS}. "
-            "Set start and hours under [market]."
-        )
-    if not 0 < members <= MAX_MEMBERS[version]:
-        raise InputError(
-            f"a pact of version {version} takes 1 to {MAX_MEMBERS[version]:,} members, not "
-            f"{members:,}."
-        )
-    most = min(MAX_CONSENSUS_MEMBERS, MAX_CONSENSUS_WIDTH // slots)
-    if protocol == "consensus" and members > most:
-        raise InputError(
-            f"with {slots} slots the consensus protocol fits {most} members under the gas cap, "
-            f'not {members}. Set protocol = "sharing".'
-        )
-
-
-def check_members(members: tuple[Member, ...]) -> None:
-    names: set[str] = set()
-    holders: dict[str, Member] = {}
-    for member in members:
-        if member.energy_wh < MIN_ENERGY_WH:
-            raise InputError(f"member {member.name!r} needs under 1 kWh. Leave it out.")
-        if member.name in names:
-            raise InputError(f"two members are named {member.name!r}. Rename one.")
-        if (other := holders.setdefault(member.address, member)) is not member:
-            raise InputError(
-                f"members {other.name!r} and {member.name!r} have the same address. "
-                "Give each its own."
-            )
-        names.add(member.name)
-    if sum(member.energy_wh for member in members) > MAX_TOTAL_ENERGY_WH:
-        largest = max(members, key=lambda member: member.energy_wh)
-        raise InputError(
-            f"member {largest.name!r}, with {largest.energy_wh / WH_PER_MWH:,.6g} MWh, takes the "
-            f"total past the {MAX_TOTAL_ENERGY_WH // WH_PER_MWH:,} MWh that the fixed-point format "
-            "holds. Check that energy is in MWh."
-        )
-
-
-def check_terms(terms: Terms) -> None:
-    """Refuse what the constructor would, in words that say what to change."""
-    check_size(terms.protocol, len(terms.members), len(terms.horizon), terms.version)
-    check_members(terms.members)
-    energy = sum(member.energy_wh for member in terms.members)
-    for start, slot in zip(terms.horizon.starts, terms.slots, strict=True):
-        if slot.slope < 0 or slot.curvature < 0:
-            raise InputError(f"at {start.isoformat()} the price falls with demand. Fit it again.")
-        slope = slot.slope_at(energy)
-        price = max(abs(slot.price), slope * energy)
-        least = max(-(-slope // MAX_STEEPNESS), -(-price // MAX_SCALED_PRICE_WH), 1)
-        if slot.rho < least:
-            raise InputError(
-                f"rho is too small for the fixed-point format: the slot at {start.isoformat()} "
-                f"needs {least / 1e21:.3g} EUR/MWh per MWh. Raise rho, or leave it out."
-            )
 
 
 def parse_address(given: object) -> str:

@@ -15,15 +15,13 @@ from gridpact.report.chart import Axis, Chart, Tick
 from gridpact.report.schedules import WIDTH
 from gridpact.report.words import count
 
-# What a residual is counted in, and how many of the contract's units make one.
-_RESIDUAL_UNITS = {"consensus": ("MWh", 10**6), "sharing": ("EUR", 10**9)}
 _GAS_KINDS: dict[Kind, str] = {
     "deployed": "Deployment",
     "joined": "Joining",
     "submitted": "Proposals",
     "ejected": "Ejections",
     "approved": "Approvals",
-    "phase": "Calling time",
+    "phase": "Enforcing deadlines",
     "withdrawn": "Withdrawals",
 }
 _MOST_NAMES = 5
@@ -48,7 +46,7 @@ class Matrix:
 
 
 def residual_chart(ledger: Ledger) -> Markup | None:
-    unit, scale = _RESIDUAL_UNITS[ledger.terms.protocol]
+    unit, scale = ledger.spec.model.residual_unit
     epochs = [
         np.array([(r.primal, r.dual, r.residual_limit) for r in results], float).reshape(-1, 3)
         for results in ([r.result for r in model.rounds if r.result] for model in ledger.epochs)

@@ -22,18 +22,11 @@ from gridpact.model.impact import PriceImpact
 from gridpact.model.requirements import Requirements
 from gridpact.model.types import Progress, no_progress
 from gridpact.protocol.fixed import WEI_PER_ETH, WH_PER_MWH
-from gridpact.protocol.terms import (
-    CONTRACT_VERSION,
-    ENERGY_ALLOWANCE,
-    Member,
-    Protocol,
-    Rules,
-    Terms,
-    check_members,
-    check_size,
-    check_terms,
-)
-from gridpact.protocol.tuning import choose_rho, choose_tolerance, to_fixed_point
+from gridpact.protocol.names import CONTRACT_VERSION, Protocol
+from gridpact.protocol.terms import ENERGY_ALLOWANCE, Member, Rules, Terms
+from gridpact.protocol.tuning import to_fixed_point
+from gridpact.protocol.validation import check_members, check_size, check_terms
+from gridpact.protocol.versions import find_spec
 from gridpact.scenario.settings import MemberSettings, PactSettings, Settings
 
 EXAMPLE = EXAMPLE_TABLE.with_name("scenario.toml")
@@ -87,7 +80,7 @@ class Scenario:
 
     def terms(self, addresses: Sequence[str] | None = None, now: int = 0) -> Terms:
         """The terms of a pact deployed at `now`. Off chain, numbers serve as addresses."""
-        pact, version = self.pact, self.contract_version
+        pact, spec = self.pact, find_spec(self.protocol, self.contract_version)
         addresses = addresses or [f"0x{number + 1:040x}" for number in self.dev_accounts]
         members = tuple(
             Member(party.name, address, party.energy_wh)
@@ -98,9 +91,7 @@ class Scenario:
         energies_wh = [member.energy_wh for member in members]
         tolerance = pact.tolerance
         if tolerance is None:
-            tolerance = choose_tolerance(
-                self.protocol, energies_wh, len(self.impact.horizon), version
-            )
+            tolerance = spec.tuning.tolerance(energies_wh, len(self.impact.horizon))
         lifetime = _DAY_SECONDS + pact.join_seconds + pact.round_seconds + pact.challenge_seconds
         rules = Rules(
             tolerance_ppb=round(tolerance * 10**9),
@@ -116,11 +107,9 @@ class Scenario:
         with located(self.source):
             if rules.closing_time <= now:
                 raise InputError("closing_time under [pact] has passed. Set a later one.")
-            rho = choose_rho(
-                self.protocol, self.impact, len(members), sum(energies_wh) / WH_PER_MWH, version
-            )
+            rho = spec.tuning.rho(self.impact, len(members), sum(energies_wh) / WH_PER_MWH)
             market = to_fixed_point(self.impact, np.full(len(rho), pact.rho) if pact.rho else rho)
-            terms = Terms(self.protocol, members, self.impact.horizon, market, rules, version)
+            terms = Terms(self.protocol, members, self.impact.horizon, market, rules, spec.version)
             check_terms(terms)
         return terms
 
@@ -134,17 +123,17 @@ def load_scenario(
     """Read and check a scenario, by default the bundled one. `protocol` overrides the file's."""
     path = path or EXAMPLE
     settings = read_settings(path)
-    protocol = protocol or settings.protocol
+    spec = find_spec(settings.protocol if protocol is None else protocol, version)
     with located(f"{path}, market"), options_as("key", "under [market]"):
         market = load_market(**settings.market.model_dump(), progress=progress)
-    with located(str(path)):
-        check_size(protocol, len(settings.member), len(market.impact.horizon), version)
+    with located(str(path)), options_as("key"):
+        check_size(spec, len(settings.member), len(market.impact.horizon))
     bids = settings.bids
     if isinstance(market.zone, ZoneInfo) and not bids.timezone:
         bids = bids.model_copy(update={"timezone": market.zone.key})
     parties, notes, warnings = read_parties(path, settings, market.impact.horizon, progress)
     scenario = Scenario(
-        protocol,
+        spec.protocol,
         market.impact,
         parties,
         settings.pact,
@@ -152,7 +141,7 @@ def load_scenario(
         source_name(path),
         (*market.warnings, *bids.warnings(market.impact.horizon), *warnings),
         (*market.notes, *notes),
-        version,
+        spec.version,
     )
     scenario.terms()  # refuses what the contract would, before any chain is touched
     return scenario

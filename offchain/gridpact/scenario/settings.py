@@ -14,13 +14,8 @@ from gridpact.market.bids import BidOptions
 from gridpact.market.forecast import Method
 from gridpact.market.omie import Country
 from gridpact.model.horizon import LAST_YEAR
-from gridpact.protocol.terms import (
-    DEV_ACCOUNTS,
-    MAX_NAME_BYTES,
-    MAX_ROUNDS,
-    Protocol,
-    parse_address,
-)
+from gridpact.protocol.names import Protocol
+from gridpact.protocol.terms import DEV_ACCOUNTS, MAX_NAME_BYTES, MAX_ROUNDS, parse_address
 
 _WEEK_SECONDS = 7 * 24 * 3600
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from gridpact.files.plots import COLOURS, figure, render
 from gridpact.model.impact import PriceImpact
+from gridpact.protocol.names import Protocol
 from gridpact.protocol.reference import Outcome
-from gridpact.protocol.terms import Protocol
 from gridpact.simulation.baselines import optimum
 from gridpact.simulation.pool import Pool
 from gridpact.studies.findings import Findings, Row, Table, groups, where

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridpact.audit.influence import SCALE, influence
-from gridpact.audit.influence import THRESHOLDS as DEFAULTS
 from gridpact.model.impact import PriceImpact
+from gridpact.protocol.versions import find_spec
 from gridpact.simulation.pool import Pool
 from gridpact.studies.detection_plots import plots
 from gridpact.studies.findings import Findings, Row, Table, groups, where
@@ -37,7 +37,8 @@ def study(nights: Sequence[PriceImpact], seed: int, version: int, pool: Pool) ->
         for night in nights
     ]
     rows = pool.map(measure, trials)
-    best, default = best_threshold(rows), DEFAULTS[version]
+    best, default = best_threshold(rows), find_spec("consensus", version).influence_threshold
+    assert default is not None
     tables = [
         _thresholds(rows, best, default),
         _cases(rows, default),

@@ -14,7 +14,8 @@ from gridpact.model.requirements import Requirements
 from gridpact.model.types import Floats
 from gridpact.protocol.bills import MONEY_UNITS_PER_EUR
 from gridpact.protocol.fixed import WH_PER_MWH
-from gridpact.protocol.terms import CONTRACT_VERSION, Terms
+from gridpact.protocol.names import CONTRACT_VERSION
+from gridpact.protocol.terms import Terms
 from gridpact.scenario.load import Party, Scenario
 from gridpact.simulation.baselines import equilibrium, independent, optimum
 from gridpact.simulation.run import run

@@ -8,7 +8,8 @@ from tempfile import TemporaryFile
 from gridpact.errors import InputError
 from gridpact.files.output import csv_text, write_file
 from gridpact.model.impact import PriceImpact, nights, range_warning
-from gridpact.protocol.terms import CONTRACT_VERSION
+from gridpact.protocol.names import CONTRACT_VERSION
+from gridpact.protocol.versions import find_spec
 from gridpact.simulation.baselines import pooled
 from gridpact.simulation.pool import Pool
 from gridpact.studies import convergence, detection, gains, lying
@@ -33,10 +34,8 @@ class Study:
     version: int | None = None
 
     def __post_init__(self) -> None:
-        if self.version not in (None, *range(1, CONTRACT_VERSION + 1)):
-            raise InputError(
-                f"there is no contract version {self.version}. Use 1 to {CONTRACT_VERSION}."
-            )
+        if self.version is not None:
+            find_spec("consensus", self.version)
 
     @property
     def dates(self) -> list[str]:

@@ -17,8 +17,8 @@ from gridpact.model.requirements import Requirements
 from gridpact.model.types import Floats
 from gridpact.protocol.actions import OffChainPact
 from gridpact.protocol.fixed import WH_PER_MWH
+from gridpact.protocol.names import Protocol
 from gridpact.protocol.reference import ReferenceModel
-from gridpact.protocol.terms import Protocol
 from gridpact.protocol.tuning import to_fixed_point
 from gridpact.protocol.window import Window
 from gridpact.scenario.load import Party, Scenario
