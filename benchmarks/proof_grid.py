@@ -80,7 +80,7 @@ def departures(trial, model, rounds):
     for round_ in model.rounds[:rounds]:
         made = round_.submissions[member]
         moved = np.abs(made.proposal - propose(replayed, member, window, own[-1] if own else None))
-        tolerance_wh = 2  # the slack of the consistency check in sharing
+        tolerance_wh = 2  # the rounding bound of the consistency check in sharing
         if trial.protocol == "consensus":
             tolerance_wh = [model.stationarity(made, t)[1] / step for t, step in enumerate(rho)]
         beyond |= bool(np.any(moved > tolerance_wh))

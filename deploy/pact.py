@@ -19,7 +19,7 @@ def main(scenario: str = "", account: str = "") -> None:
         sys.exit(worked_out.returncode)
     plan = json.loads(worked_out.stdout)
     sender = brownie.accounts.load(account) if account else brownie.accounts[0]
-    # Brownie deploys its own build of the shared code once, and remembers where, even past a reset.
+    # Brownie remembers its last implementation even after the chain is reset, so check the code.
     built = getattr(brownie, plan["contract"])
     code = bytes(brownie.web3.eth.get_code(built[-1].address)) if len(built) else b""
     if not code or code.hex() not in built.bytecode:

@@ -76,7 +76,7 @@ def artifacts() -> dict[Path, str]:
     for name, file in FILES.items():
         contract = built[Path(file).name]
         abi = ",\n".join(json.dumps(entry) for entry in contract["abi"])
-        # The creation code holds the runtime code, so the artifact only says where.
+        # The creation code holds the runtime code, so the artifact stores only its position.
         start = contract["bytecode"].find(contract["runtime"][:200]) // 2
         span = [start, start + len(contract["runtime"]) // 2] if name != "stub" else [0, 0]
         texts[ARTIFACTS / f"{name}-{CONTRACT_VERSION}.json"] = (

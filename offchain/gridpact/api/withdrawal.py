@@ -30,7 +30,7 @@ def withdraw(follower: Follower, signer: Signer, payee: str) -> int:
         return follower.sync()
 
     for _ in range(_TRIES):
-        # Time is not called on a running pact before it closes: that could eject this very member.
+        # Before the closing time, enforcing a round's deadline could eject this very member.
         reviewing = ledger.phase == Phase.REVIEW
         end = ledger.deadline if reviewing else ledger.terms.rules.closing_time
         if not ledger.ended and (connection.now() if reviewing else follower.head.timestamp) > end:
@@ -51,4 +51,4 @@ def withdraw(follower: Follower, signer: Signer, payee: str) -> int:
         time.sleep(1)
         if number in follower.sync().withdrawn:
             return owed
-    raise ChainError(f"{connection.name} mines the withdrawal to no effect. Check the payee.")
+    raise ChainError(f"the withdrawal was mined on {connection.name}, but failed. Check the payee.")

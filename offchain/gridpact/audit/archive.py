@@ -82,7 +82,7 @@ def archive_text(audit: Audit) -> str:
 
 
 def open_archive(text: str, source: str, progress: Progress = no_progress) -> Audit:
-    """Replay an archive. The checksum exposes a slip, and the replay a careful forgery too."""
+    """Replay an archive. The checksum catches damage, and the replay also a deliberate edit."""
     try:
         document = from_json(text)
     except ValueError as error:
@@ -120,7 +120,7 @@ def confirm_against(archived: Audit, live: Audit, source: str) -> None:
     """Raise unless the archive is the chain's history, or an earlier state of it."""
     ours, theirs = (_document(audit) for audit in (archived, live))
     same_version = archived.ledger.terms.version == live.ledger.terms.version
-    whole = archived.ledger.ended
+    ended = archived.ledger.ended
 
     def steps(pact: dict[str, Any]) -> list[object]:
         return [
@@ -132,7 +132,7 @@ def confirm_against(archived: Audit, live: Audit, source: str) -> None:
             )
         ]
 
-    def begins(start: list[Any], rest: list[Any]) -> bool:
+    def is_prefix(start: list[Any], rest: list[Any]) -> bool:
         return start == rest[: len(start)]
 
     # A node that keeps no receipts cannot tell the gas.
@@ -147,10 +147,10 @@ def confirm_against(archived: Audit, live: Audit, source: str) -> None:
         ("terms", ours["terms"] == theirs["terms"] and same_version),
         (
             "proposals",
-            steps(ours) == steps(theirs) if whole else begins(steps(ours), steps(theirs)),
+            steps(ours) == steps(theirs) if ended else is_prefix(steps(ours), steps(theirs)),
         ),
-        ("transactions", begins(events(chain), events(real))),
-        ("ending", not whole or all(ours[key] == theirs[key] for key in ("phase", "joined"))),
+        ("transactions", is_prefix(events(chain), events(real))),
+        ("ending", not ended or all(ours[key] == theirs[key] for key in ("phase", "joined"))),
     ):
         if not agrees:
             raise MismatchError(f"{source} differs from the chain in its {what}. Trust the chain.")
@@ -214,11 +214,15 @@ def _replay(pact: _Pact, spec: Spec, progress: Progress) -> Audit:
     market = np.array(given.market, np.int64)
     ledger = Ledger(Terms(spec.protocol, given.members, horizon, market, given.rules, spec.version))
     check_terms(ledger.terms)
-    _expect(pact.joined <= set(range(len(given.members))), "a stranger is among the members.")
+    _expect(
+        pact.joined <= set(range(len(given.members))), "a member that joined is not in the terms."
+    )
     ledger.joined, prover = set(pact.joined), Prover(ledger)
     for index, epoch in enumerate(pact.epochs):
         cause = Cause[epoch.opened_by.upper()]
-        _expect(_follows(prover, epoch.members, cause), f"epoch {index} has the wrong members.")
+        _expect(
+            _valid_next_epoch(prover, epoch.members, cause), f"epoch {index} has the wrong members."
+        )
         ledger.open_epoch(epoch.members, cause)
         for number, round_ in enumerate(epoch.rounds):
             progress(f"replaying epoch {index}", number, len(epoch.rounds))
@@ -237,8 +241,8 @@ def _replay(pact: _Pact, spec: Spec, progress: Progress) -> Audit:
     return Audit(ledger, prover.cheats, pact.chain)
 
 
-def _follows(prover: Prover, members: set[int], cause: Cause) -> bool:
-    """Whether an epoch can have these members: an ejection needs its silence or its proof."""
+def _valid_next_epoch(prover: Prover, members: set[int], cause: Cause) -> bool:
+    """Whether an epoch can have these members: an ejection needs a missed deadline or a proof."""
     ledger = prover.ledger
     leaving = set(ledger.members) - members
     if not ledger.epochs:
@@ -253,10 +257,16 @@ def _follows(prover: Prover, members: set[int], cause: Cause) -> bool:
 def _check_ending(ledger: Ledger, trail: Trail | None) -> None:
     if ledger.phase != Phase.EXPIRED:
         stopped = ledger.phase in (Phase.REVIEW, Phase.SETTLED)
-        abandoned = ledger.phase == Phase.REVIEW and ledger.spec.challenges_after_closing
-        _expect(abandoned or stopped == bool(ledger.outcome), "its rounds do not reach its ending.")
+        no_result_allowed = ledger.phase == Phase.REVIEW and ledger.spec.challenges_after_closing
+        _expect(
+            no_result_allowed or stopped == bool(ledger.outcome),
+            "its phase does not fit its last round.",
+        )
         _expect((ledger.phase == Phase.JOINING) != bool(ledger.epochs), "its epochs are missing.")
-    _expect(ledger.approved | ledger.withdrawn <= set(ledger.members), "an outsider was paid.")
+    _expect(
+        ledger.approved | ledger.withdrawn <= set(ledger.members),
+        "an inactive member approved or was paid.",
+    )
     if trail:
         sent = [(e.member, e.epoch, e.round) for e in trail.entries if e.kind == "submitted"]
         submission = [

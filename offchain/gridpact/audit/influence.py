@@ -27,10 +27,13 @@ class Influence:
 def influence(model: ReferenceModel) -> Influence:
     """Eq. 13, for a consensus epoch that has closed rounds 0 and 1."""
     first, second = (model.rounds[number].submissions for number in (0, 1))
-    wishes = [model.own(first[member]) for member in model.members]
-    sizes = [int(wish.sum()) for wish in wishes]
+    first_schedules = [model.own(first[member]) for member in model.members]
+    sizes = [int(first_schedule.sum()) for first_schedule in first_schedules]
     differences = [
-        [isqrt(sum_of_squares(second[member].proposal[j] - wish)) for j, wish in enumerate(wishes)]
+        [
+            isqrt(sum_of_squares(second[member].proposal[j] - first_schedule))
+            for j, first_schedule in enumerate(first_schedules)
+        ]
         for member in model.members
     ]
     normalised = []

@@ -22,7 +22,7 @@ _CALLS = {
 
 
 def accepted(ledger: Ledger, trail: Trail) -> list[Transaction]:
-    """The transactions that left events, as far as those tell: they give no times."""
+    """The successful transactions, from their events alone, which hold no timestamps."""
     senders = {member.address: number for number, member in enumerate(ledger.terms.members)}
     ejections = {ejection.member: ejection for ejection in ledger.ejections}
     listed = []

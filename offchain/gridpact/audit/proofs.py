@@ -14,13 +14,14 @@ from gridpact.protocol.ledger import Cause, Ledger
 from gridpact.protocol.reference import ReferenceModel, Submission
 from gridpact.protocol.spec import Proof
 
-# Doubles pick the pairs of rounds to check exactly. This is far above their error in a dot product.
+# Pairs of rounds are screened in floating point, and only the suspects are checked in integers.
+# This margin is far above the relative error of such a dot product.
 _SCREEN_MARGIN = 1e-12
 
 
 @dataclass(frozen=True)
 class Breach:
-    """The proposal of `epoch` and `round` completes a proof, most plainly in `slot`.
+    """The proposal of `epoch` and `round` completes a proof. The error is largest in `slot`.
 
     `amount` and `rounding_bound` are in Wh for stationarity, and in EUR for consistency.
     """

@@ -1,4 +1,4 @@
-"""Where a pact stands, in words and at a glance."""
+"""A pact's status: as a line, as a sentence, and as the document of `gridpact status`."""
 
 from typing import Any
 

@@ -25,7 +25,7 @@ class Entry:
 
 @dataclass(frozen=True)
 class Transaction:
-    """`member` is the sender, or whose account acted. `error` names a refusal."""
+    """`member` is the member that acted, if any. `error` names the error of a revert."""
 
     hash: str
     block: int
@@ -43,8 +43,8 @@ class Transaction:
 class Trail:
     """Where a pact is, and all that happened to it.
 
-    A refused transaction leaves no entry. `calls` has those too, if the blocks were scanned, and
-    `gap` says why that scan is not whole.
+    A reverted transaction leaves no entry. `calls` has those too, if the blocks were scanned, and
+    `gap` says why that scan is incomplete.
     """
 
     chain_id: int

@@ -62,7 +62,7 @@ class Audit:
 
     @property
     def absences(self) -> list[str]:
-        """Members lost to silence, which is no proof of cheating."""
+        """Members that missed a deadline, which is no proof of cheating."""
         ledger = self.ledger
         names = ledger.terms.names
         absent = [m for m in range(len(names)) if ledger.epochs and m not in ledger.joined]
@@ -75,7 +75,7 @@ class Audit:
 
     @cached_property
     def warnings(self) -> list[str]:
-        """What no fixed fleet would do and no check can prove, and what the node cannot tell."""
+        """Suspicious behaviour that no proof covers, and data that the node lacks."""
         found = []
         for member, name in enumerate(self.ledger.terms.names):
             totals = [
@@ -89,7 +89,7 @@ class Audit:
                     "fleet's need is fixed, but such a change is no proof and costs no stake."
                 )
         if self.trail and any(entry.gas is None for entry in self.trail.entries):
-            found.append("the node keeps no receipt of some transactions: gas leaves those out.")
+            found.append("the node has no receipt for some transactions, so their gas is left out.")
         return found
 
     def finding(self, member: int) -> str:
@@ -107,9 +107,9 @@ class Audit:
             epoch, number, other_epoch, other = breach.challenge.indices
             text += (
                 f", against all the others: its schedule of epoch {other_epoch}, round {other} was "
-                f"{_euros(breach.amount)} better, on the terms of epoch {epoch}, round {number}, "
-                f"than the one that it called its best there. Rounding explains "
-                f"{_euros(breach.rounding_bound)}. "
+                f"{_euros(breach.amount)} better, by its objective in epoch {epoch}, "
+                f"round {number}, than the one that it proposed there. "
+                f"Rounding explains {_euros(breach.rounding_bound)}. "
                 f"They differ most in slot {breach.slot} ({start})."
             )
         fate = "It was not ejected." if member in self.ledger.members else "It was ejected."

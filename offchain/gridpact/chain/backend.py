@@ -1,4 +1,4 @@
-"""A pact on a chain, as the client sees it."""
+"""The client's backend for a pact on a chain: it turns actions into transactions."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -13,20 +13,20 @@ from gridpact.errors import ChainError
 from gridpact.model.types import Progress, no_progress
 from gridpact.protocol.actions import Action, Challenge, Step, Submit
 from gridpact.protocol.fixed import pack
-from gridpact.protocol.ledger import Cause, Ledger
+from gridpact.protocol.ledger import Ledger
 
-# Someone else acted first, or the chain moved on. The client looks again and decides anew.
+# Reverts that mean another transaction came first. The client then syncs and decides again.
 _LOST_RACE = {
     *("WrongPhase", "WrongRound", "WrongBasis", "NotActive", "TooEarly", "TooLate"),
     *("AlreadyJoined", "AlreadySubmitted", "AlreadyWithdrawn", "NoSuchRecord", "NoBreach"),
 }
-# No one request may hold the client up: it comes back, and starts from the latest block.
+# A failing request is retried only briefly, because the next step starts from a newer block.
 _REQUEST_SECONDS = 0.7
 
 
 @dataclass(eq=False)
 class _Attempt:
-    """`tries` counts those that were mined before it, to no effect, under the same `deadline`."""
+    """A member's latest transaction. `tries` counts earlier copies that were mined to no effect."""
 
     pending: PendingTransaction
     deadline: int
@@ -36,7 +36,7 @@ class _Attempt:
 
 
 class ChainBackend:
-    """It judges a request by the pact's state alone, so it needs no logs and no receipts."""
+    """It tells from the pact's state whether an action worked, so it needs no logs or receipts."""
 
     def __init__(
         self,
@@ -53,7 +53,7 @@ class ChainBackend:
         self._busy_at = time.monotonic()
 
     def refresh(self, progress: Progress = no_progress) -> tuple[Ledger, int]:
-        """The clock is the time of the ledger's block, plus how long no newer block has come."""
+        """The time is that of the ledger's block, plus the seconds since a new block last came."""
         with self._connection.timeout(_REQUEST_SECONDS):
             ledger = self.follower.sync(progress)
         if self.follower.head != self._seen[0]:
@@ -94,9 +94,9 @@ class ChainBackend:
             if not self._had_no_effect(last):
                 return False
             tries = last.tries + 1
-        # Every member tries a challenge or calls time at once, and only one need pay.
-        shared = isinstance(action, Challenge) or action is Step.ENFORCE_DEADLINE
-        if (shared or tries) and self._would_revert(None if shared else member, call):
+        # All members try these at the same time and only one can succeed, so simulate them first.
+        contested = isinstance(action, Challenge) or action is Step.ENFORCE_DEADLINE
+        if (contested or tries) and self._would_revert(None if contested else member, call):
             return False
         pending = PendingTransaction(self._connection, self._signers[member], call, head)
         pause = min(0.05 * (2 ** min(tries, 10) - 1), self._longest_pause())
@@ -104,7 +104,7 @@ class ChainBackend:
         return pending.broadcast_if_due(head)
 
     def _had_no_effect(self, last: _Attempt) -> bool:
-        """Whether the ledger, which lacks its effect, is late enough to show it."""
+        """Whether to send it again: the ledger has reached its block, and shows no effect."""
         latest, seen = self._connection.w3.eth.block_number, self.follower.block
         # A reorganisation can leave the chain shorter.
         last.mined_by = latest if last.mined_by is None else min(last.mined_by, latest)
@@ -113,7 +113,7 @@ class ChainBackend:
         )
 
     def _would_revert(self, member: int | None, call: Call) -> bool:
-        """Raises a refusal that no later state can lift."""
+        """Whether it would revert for now. A revert that no later state can cure is raised."""
         sender = None if member is None else address_of(self._signers[member])
         try:
             revert = self.follower.contract.simulate(sender, call.data, call.value)
@@ -132,29 +132,22 @@ class ChainBackend:
         ledger = self.follower.ledger
         match action:
             case Submit(proposal):
-                return (
-                    "submit",
-                    len(ledger.epochs) - 1,
-                    ledger.rounds,
-                    ledger.history_hash,
-                    pack(proposal),
-                )
-            case Challenge(cheat, Cause.STATIONARITY, indices):
-                return "challengeStationarity", cheat, *indices
-            case Challenge(cheat, _, indices):
-                return "challengeConsistency", cheat, *indices
+                epoch = len(ledger.epochs) - 1
+                return "submit", epoch, ledger.rounds, ledger.history_hash, pack(proposal)
+            case Challenge(cheat, cause, indices):
+                return f"challenge{cause.name.capitalize()}", cheat, *indices
             case Step.JOIN:
                 return action.value, member
             case Step.APPROVE:
                 return action.value, ledger.history_hash
             case Step.WITHDRAW:
                 return action.value, self._payee or address_of(self._signers[member])
-            case _:
-                return (Step.ENFORCE_DEADLINE.value,)
+            case Step.ENFORCE_DEADLINE:
+                return (action.value,)
 
     def _idle_seconds(self) -> int:
         return 0 if self._skip_to else int(time.monotonic() - self._seen[1])
 
     def _longest_pause(self) -> float:
-        """Between tries that fail: long enough to spare gas money, and short beside a round."""
+        """The longest wait between failed tries. It saves gas, and is short beside a round."""
         return 0 if self._skip_to else min(self.follower.ledger.terms.rules.round_seconds / 10, 30)

@@ -32,7 +32,7 @@ class Block:
 
 
 class Connection:
-    """`source` is the caller's own `Web3`, or a plain one for a URL. `w3` is the patient one."""
+    """`source` is the caller's own `Web3`, or a plain one for a URL. `w3` wraps it with retries."""
 
     def __init__(self, rpc: Rpc) -> None:
         if isinstance(rpc, str):
@@ -57,7 +57,7 @@ class Connection:
 
     @contextmanager
     def timeout(self, seconds: float) -> Iterator[None]:
-        """Give up on a request sooner, for a caller that has another way or will come back."""
+        """Retry failed requests for at most this long, for a caller that has a fallback."""
         usual, self._provider.retry_timeout = (
             self._provider.retry_timeout,
             min(seconds, self._provider.retry_timeout),
@@ -78,7 +78,7 @@ class Connection:
         return self.w3.eth.get_balance(Web3.to_checksum_address(address))
 
     def gas_price(self, head: Block) -> int:
-        """Asked once a block."""
+        """Cached for each block."""
         if self._price is None or self._price[0] != head:
             self._price = head, self.w3.eth.gas_price
         return self._price[1]
@@ -115,11 +115,11 @@ class Connection:
         return latest
 
     def is_canonical(self, block: Block) -> bool:
-        """Whether a block is still part of the chain."""
+        """False once a reorganisation has removed the block."""
         return self.block(block.number) == block
 
     def now(self) -> int:
-        """No earlier than the next block's time: an idle chain's latest block can be days old."""
+        """The later of chain time and wall time: an idle chain's latest block can be days old."""
         return max(self.head().timestamp, int(time.time()))
 
     def block_seconds(self) -> int:

@@ -32,12 +32,12 @@ _FIRST_SPAN = 64
 def read_trail(
     follower: Follower, progress: Progress = no_progress, receipts: Receipts | None = None
 ) -> Trail:
-    """The events that the follower's ledger implies, and no search past the last of them."""
+    """Fetch the events behind the follower's ledger, and stop once all of them are found."""
     contract, ledger, first = follower.contract, follower.ledger, follower.state.first_block
     receipts = receipts or Receipts(contract.connection)
     entries = []
 
-    def enter(kind: Kind, transaction: Any, block: int, *place: int) -> None:
+    def add_entry(kind: Kind, transaction: Any, block: int, *place: int) -> None:
         sender, gas, _ = receipts.of(bytes(transaction), block)
         entries.append(Entry(kind, transaction.to_0x_hex(), block, sender, gas, *place))
 
@@ -56,9 +56,11 @@ def read_trail(
         Created=int(not standalone),
     )
     if standalone:
-        enter("deployed", creation_transaction(contract)["hash"], first)
+        add_entry("deployed", creation_transaction(contract)["hash"], first)
     phase, approvals, total = Phase.JOINING, 0, missing.total()
-    for events in _up_to(contract, first, follower.block.number if follower.block else first):
+    for events in _events_through(
+        contract, first, follower.block.number if follower.block else first
+    ):
         for event in events:
             name, values = event["event"], tuple(event["args"].values())
             if name == "Submitted" and digests.pop(values[:3], None) != values[3]:
@@ -71,7 +73,7 @@ def read_trail(
             phase = values[0] if name == "PhaseChanged" else phase
             approvals = 0 if name == "Ejected" else approvals + (name == "Approved")
             size = {"Submitted": 3, "Ejected": 2, "PhaseChanged": 0, "Created": 0}.get(name, 1)
-            enter(_KINDS[name], event["transactionHash"], event["blockNumber"], *values[:size])
+            add_entry(_KINDS[name], event["transactionHash"], event["blockNumber"], *values[:size])
             progress("reading transactions", total - missing.total(), total)
         if not +missing and (phase, approvals) == (ledger.phase, len(ledger.approved)):
             return Trail(contract.connection.chain_id, contract.address, tuple(entries))
@@ -81,14 +83,14 @@ def read_trail(
     )
 
 
-def _up_to(contract: Contract, first: int, last: int) -> Iterator[list[Any]]:
-    """While it mines, anvil can give the next block's state for `last`. So that block comes too."""
+def _events_through(contract: Contract, first: int, last: int) -> Iterator[list[Any]]:
+    """Includes block `last + 1`, because anvil can answer for `last` with that block's state."""
     yield from _events(contract, first, last)
     yield from _events(contract, last + 1, min(last + 1, contract.connection.head().number))
 
 
 def _events(contract: Contract, first: int, last: int) -> Iterator[list[Any]]:
-    """Nodes and gateways limit a query's range, results or time. So halve it on any failure."""
+    """Nodes limit a log query's range, results or time, so any failure halves the range."""
     connection, span, growth = contract.connection, _FIRST_SPAN, 2.0
     by_topic = {bytes.fromhex(event.topic[2:]): event for event in contract.web3.all_events()}
     while first <= last:

@@ -32,7 +32,7 @@ class Follower:
         self.ledger = Ledger(self.contract.terms)
         self.state = self.contract.state()
         self.block: Block | None = None
-        # All that was checked or read so far holds for as long as these blocks stand.
+        # What was checked or read so far is valid while these blocks stay canonical.
         self._checked_at = self.head
         self._read_at: Block | None = None
 
@@ -91,7 +91,7 @@ class Follower:
         except InputError:
             contract = None
         if contract is None or _fingerprint(contract.terms) != _fingerprint(self.ledger.terms):
-            raise InputError(f"{gone} Something else is there now. Do not stake on it unchecked.")
+            raise InputError(f"{gone} Other code or terms are there now. Check them first.")
         self.contract, self.state, self._checked_at = contract, contract.state(), self.head
 
     def _extends(self, block: Block, known: Block) -> bool:
@@ -100,7 +100,7 @@ class Follower:
         return block.number > known.number and self.contract.connection.is_canonical(known)
 
     def _read(self, block: Block, progress: Progress) -> bool:
-        """Returns whether the block still stands, now that the ledger reflects it."""
+        """Bring the ledger up to a block. Returns whether that block is still canonical."""
         ledger, contract = self.ledger, self.contract
         self.block, self._read_at = None, block
         with contract.connection.timeout(_STATE_SECONDS):

@@ -1,7 +1,7 @@
 """Gas limits for the worst case.
 
 An estimate would be too low for a member whose submission turns out to close the round, and is
-slow on eth-tester. The tests hold these bounds against the contracts at their largest terms.
+slow on eth-tester. The tests check these bounds on the contracts, at their largest terms.
 """
 
 from gridpact.protocol.actions import Action, Challenge, Step, Submit

@@ -23,7 +23,7 @@ from gridpact.protocol.terms import DEV_ACCOUNTS, parse_address
 KEY_VARIABLE = "GRIDPACT_PRIVATE_KEY"
 PASSWORD_VARIABLE = "GRIDPACT_KEYSTORE_PASSWORD"
 
-# A key that signs here, or the address of one that the node holds.
+# A local key, or the address of an account that the node has unlocked.
 Signer: TypeAlias = LocalAccount | str
 
 
@@ -41,7 +41,7 @@ def address_of(signer: Signer) -> ChecksumAddress:
 
 
 def dev_signers(connection: Connection, numbers: Sequence[int]) -> list[Signer]:
-    """The chain's own accounts with these numbers, and past those the well-known ones."""
+    """The node's unlocked accounts with these numbers, or else the well-known test keys."""
     try:
         with connection.timeout(1):
             own = list(connection.w3.eth.accounts)
@@ -62,7 +62,7 @@ def require_test_chain(connection: Connection, what: str, remedy: str) -> None:
 
 
 def load_account(connection: Connection, keystore: Path | None, dev: int | None) -> Signer:
-    """A flag comes before the environment."""
+    """A flag takes precedence over the environment variable."""
     if keystore and dev is not None:
         raise InputError("--keystore and --dev-account exclude each other. Leave one out.")
     if keystore:

@@ -28,6 +28,6 @@ class InProcessProvider(BaseProvider):
 
 
 def manual_clock_chain(accounts: int) -> tuple[Web3, Callable[[int], None]]:
-    """A chain whose clock stands still, and the function that moves it on to a given time."""
+    """A chain whose time changes only on request, and the function that sets its time."""
     node = Node.new([dev_account(number) for number in range(accounts)])
     return Web3(InProcessProvider(node)), node.skip_to

@@ -1,4 +1,4 @@
-"""Who sent a transaction and what came of it, from whatever a node can still tell."""
+"""A transaction's sender, gas and status, from its receipt or else from its block."""
 
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ class Receipt(NamedTuple):
 
 
 class Receipts:
-    """Geth finds a receipt by its hash only once it has indexed the block. By block, it can."""
+    """Looks receipts up by block and by hash, because Geth's index by hash can lag behind."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
@@ -28,7 +28,7 @@ class Receipts:
     def of(self, transaction: bytes, block: int) -> Receipt:
         for lookup in sorted(self._failures, key=self._failures.__getitem__):
             if transaction not in self._known:
-                # A way that has failed often in a row gets no more patience.
+                # A lookup that has failed twice in a row gets no more retries.
                 retry_timeout = 3 if self._failures[lookup] < 2 else 0
                 with suppress(ChainError, BlockNotFound, TransactionNotFound):
                     self._failures[lookup] += 1

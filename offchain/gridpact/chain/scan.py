@@ -1,4 +1,4 @@
-"""Every transaction of a pact. A refused one leaves no log, so finding it takes a scan."""
+"""Every transaction of a pact. A reverted one leaves no log, so the blocks are scanned."""
 
 from dataclasses import replace
 from typing import Any
@@ -16,11 +16,11 @@ from gridpact.errors import ChainError
 from gridpact.model.types import Progress, no_progress
 
 MAX_SCANNED_BLOCKS = 1_000_000
-_LATE_BLOCKS = 32  # calls that lost the last race arrive just after the end
+_LATE_BLOCKS = 32  # transactions that came too late are mined just after the pact ends
 
 
 def scan_transactions(follower: Follower, progress: Progress = no_progress) -> Trail:
-    """The trail, with the time and call of each transaction and those that were refused."""
+    """The trail, with the time and call of each transaction and those that reverted."""
     contract, terms = follower.contract, follower.ledger.terms
     receipts = Receipts(contract.connection)
     trail = read_trail(follower, progress, receipts)
@@ -70,7 +70,7 @@ def scan_transactions(follower: Follower, progress: Progress = no_progress) -> T
     if not gap and any(sent.error == "Unknown" for sent in found.values()):
         gap = (
             "the reasons for some refusals are unknown: the node has pruned the state of their "
-            "blocks, or that state does not show them."
+            "blocks, or the calls do not revert when they are simulated on it."
         )
     listed = sorted((found | accepted | found).values(), key=lambda sent: sent.block)
     return replace(trail, calls=tuple(listed), gap=gap)
@@ -86,7 +86,7 @@ def _decoded(contract: Contract, sent: Any) -> tuple[str, int | None, int | None
 
 
 def _reason(contract: Contract, sent: Any, gas: int | None, blocks: tuple[int, ...]) -> str:
-    """A mined revert keeps no reason, so make the call again on the states around it."""
+    """A receipt holds no revert reason, so simulate the call on the states around it."""
     for block in blocks:
         try:
             with contract.connection.timeout(0.3):
@@ -95,5 +95,5 @@ def _reason(contract: Contract, sent: Any, gas: int | None, blocks: tuple[int, .
             continue
         if revert:
             return "Unnamed" if revert.name == "unnamed" else revert.name
-    # A call keeps a 64th of its gas back from each call that it makes.
+    # Each nested call keeps back a 64th of its gas (EIP-150), so running out leaves a little.
     return "OutOfGas" if gas and gas >= sent["gas"] * 15 // 16 else "Unknown"

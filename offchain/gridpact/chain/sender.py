@@ -1,4 +1,4 @@
-"""See a transaction into a block, through a pool that may drop, outbid or delay it."""
+"""Get a transaction mined, though the mempool may drop, replace or delay it."""
 
 import time
 from contextlib import suppress
@@ -17,11 +17,11 @@ from gridpact.protocol.terms import GAS_CAP
 _RESEND_SECONDS = 2.0
 _RETRY_SECONDS = 0.25
 _STUCK_BLOCKS = 3
-_MAX_FEE_FACTOR = 10  # of the going fee, however long a transaction waits
+_MAX_FEE_FACTOR = 10  # fees are raised to at most this many times the current fee
 _MAX_NONCE_SKIPS = 16
 _CONFIRM_SECONDS = 900.0
 
-# Geth's, Besu's, anvil's and eth-tester's words for each answer to a transaction.
+# How Geth, Besu, anvil and eth-tester word each reason for rejecting a transaction.
 _NO_FUNDS = ("funds", "balance", "afford")
 _NO_KEY = (
     *("unknown account", "no signer", 'valid "from"', "is locked", "authentication needed"),
@@ -41,7 +41,7 @@ class Call:
 
 
 class PendingTransaction:
-    """A call on its way. Nothing here waits: `broadcast_if_due` it until it has `nonce_used`.
+    """No method waits: call `broadcast_if_due` until `nonce_used` is true.
 
     It queues behind what the account already has in the pool, so several clients can share a key.
     """
@@ -53,37 +53,37 @@ class PendingTransaction:
         self.nonce = self._pending_nonce()
         self._fees, self._priced_at = current_fees(connection, head), head.number
         self._next_broadcast = 0.0
-        self._claimed = False  # whether the nonce is ours to outbid others for
+        self._in_pool = False  # once the pool has taken it, the nonce is kept and fees are raised
 
     def nonce_used(self) -> bool:
-        """Whether the nonce is used. Another transaction may have taken it: the chain tells."""
+        """True also if another transaction took the nonce, so check the effect on the chain."""
         return self._mined_nonce() > self.nonce
 
     def replace(self, call: Call, head: Block) -> None:
-        """Send this in place of a call that events have overtaken."""
+        """Send another call with the same nonce, because the first is out of date."""
         self.call, self._next_broadcast = call, 0.0
         self._raise_fees(head)
 
     def broadcast_if_due(self, head: Block) -> bool:
-        """Broadcast it, if that is due. The pool or a reorganisation may have dropped it."""
+        """Broadcasts repeat, because the mempool or a reorganisation may drop the transaction."""
         if time.monotonic() < self._next_broadcast:
             return False
         self._next_broadcast = time.monotonic() + _RETRY_SECONDS
-        if self._claimed:
+        if self._in_pool:
             stuck = head.number >= self._priced_at + _STUCK_BLOCKS
-            # Fill a gap before it, or take the place of an earlier one that holds it up.
+            # Move down to fill a nonce gap, or to replace an earlier transaction that is stuck.
             self.nonce = min(self.nonce, self._mined_nonce() if stuck else self._pending_nonce())
             if stuck or self._fees.get("maxFeePerGas", 0) < (head.base_fee or 0):
                 self._raise_fees(head)
         for _ in range(_MAX_NONCE_SKIPS):
             reason = self._broadcast(head)
-            if any(words in reason for words in _NONCE_TAKEN) and not self._claimed:
+            if any(words in reason for words in _NONCE_TAKEN) and not self._in_pool:
                 self.nonce += 1
             elif any(words in reason for words in _TOO_CHEAP):
                 self._raise_fees(head)
                 break
             else:
-                self._claimed, self._next_broadcast = True, time.monotonic() + _RESEND_SECONDS
+                self._in_pool, self._next_broadcast = True, time.monotonic() + _RESEND_SECONDS
                 break
         return True
 
@@ -95,12 +95,13 @@ class PendingTransaction:
         return None
 
     def _broadcast(self, head: Block) -> str:
-        """Returns the node's objection in lower case, if it is one that can be met."""
+        """Returns why the node rejected it, in lower case, if a new nonce or fee can cure that."""
         call, eth = self.call, self.connection.w3.eth
         fields: Any = {
             "chainId": self.connection.chain_id,
             "nonce": self.nonce,
-            "gas": min(call.gas, GAS_CAP, head.gas_limit - head.gas_limit // 1024),  # it may fall
+            # The next block's gas limit can be a 1024th lower.
+            "gas": min(call.gas, GAS_CAP, head.gas_limit - head.gas_limit // 1024),
             "data": call.data,
             "value": call.value,
             **({"to": call.to} if call.to else {}),
@@ -113,7 +114,7 @@ class PendingTransaction:
                 signed = self.signer.sign_transaction(fields)
                 self._record_hash(signed.hash)
                 eth.send_raw_transaction(signed.raw_transaction)
-        except ExecutionReverted:  # a few test nodes answer a mined revert so
+        except ExecutionReverted:  # some test nodes report a mined revert as an error
             pass
         except RpcError as error:
             return self._rejection(error)
@@ -122,7 +123,7 @@ class PendingTransaction:
     def _rejection(self, error: RpcError) -> str:
         reason = error.message.lower()
         if any(words in reason for words in _NO_FUNDS):
-            if self.nonce_used():  # some nodes look at the balance first
+            if self.nonce_used():  # some nodes check the balance before the nonce
                 return ""
             raise NoFundsError(
                 f"account {self.address} cannot pay for gas"
@@ -142,7 +143,7 @@ class PendingTransaction:
             self.hashes.append(bytes(digest))
 
     def _raise_fees(self, head: Block) -> None:
-        """Pools replace a transaction only for 10% more."""
+        """A mempool accepts a replacement only with fees that are at least 10% higher."""
         self._priced_at = head.number
         for key, current in current_fees(self.connection, head).items():
             raised = self._fees.get(key, 0) * 9 // 8 + 1

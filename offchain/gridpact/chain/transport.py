@@ -1,4 +1,4 @@
-"""What stands between gridpact's own `Web3` and any provider: patience, and errors with names.
+"""A provider that wraps any other with retries, and turns its failures into typed errors.
 
 No message quotes a URL beyond its host, because the rest can hold a password or an API key.
 """
@@ -49,7 +49,7 @@ class ExecutionReverted(RpcError):
 
 
 class _NoReplyError(Exception):
-    """`not_a_node` if something answered that is no Ethereum node."""
+    """`not_a_node` is set if a server answered, but not as an Ethereum node."""
 
     def __init__(self, cause: str, not_a_node: bool = False) -> None:
         super().__init__(cause)
@@ -81,10 +81,10 @@ def http_provider(url: str) -> HTTPProvider:
 
 
 class RetryingProvider(BaseProvider):
-    """Asks again after any failure that is not definite, for up to `retry_timeout` seconds.
+    """Retries any failure that may be transient, for up to `retry_timeout` seconds.
 
-    A node that never answered is given up at once. Requests pass through the middleware that the
-    owner of `source` added, but not web3's defaults, and `source` is never changed.
+    A node that has never answered gets only a few seconds. Requests pass through the middleware
+    that the owner of `source` added, but not web3's defaults, and `source` is never changed.
     """
 
     global_ccip_read_enabled = False
@@ -124,8 +124,8 @@ class RetryingProvider(BaseProvider):
                     f"{self.name} {what} ({no_reply}). Check the URL, and that the node runs."
                 )
             except RpcError as error:
-                definite = isinstance(error, ExecutionReverted) or error.code in _UNSUPPORTED
-                if definite or method.startswith("eth_send"):  # the sender knows what these mean
+                permanent = isinstance(error, ExecutionReverted) or error.code in _UNSUPPORTED
+                if permanent or method.startswith("eth_send"):  # `sender` handles these errors
                     raise
                 allowed, failure = min(self.retry_timeout, _ERROR_SECONDS), error
             if time.monotonic() - started + pause > allowed:

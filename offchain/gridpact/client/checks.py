@@ -17,7 +17,7 @@ class Limits:
     """What a member accepts. Each is an argument of `Aggregator`, and a flag of its command."""
 
     max_stake_eth: float = 1.0
-    max_lock_days: float = 31.0  # above any that a scenario's defaults give
+    max_lock_days: float = 31.0  # longer than a scenario's defaults ever lock a stake
     min_round_seconds: int = 5
     min_round_blocks: int = 3
     min_block_gas: int | None = None  # by default, what the submission that closes a round needs
@@ -111,7 +111,7 @@ def _check_gas_funds(terms: Terms, chain: Conditions, limits: Limits) -> list[st
     most = len(terms.members) * (rules.round_limit + 2)
     if spare < most * per_round:
         return [
-            f"the account has gas money for about {spare // per_round:,} rounds, and restarts can "
+            f"the account can pay gas for about {spare // per_round:,} rounds, and restarts can "
             f"make up to {most:,}. Fund it now: a missed round costs the stake."
         ]
     return []

@@ -15,40 +15,40 @@ from gridpact.protocol.ledger import Ledger
 from gridpact.protocol.revert import Revert
 
 RETRY_TIMEOUT_SECONDS = 120.0  # with a failing node, when no stake is at risk
-_WARNING_SECONDS = (3.0, 60.0)  # before the first warning of trouble, and between the later ones
-_MANY = 20  # from this many members in one process on, progress also counts them
+_WARNING_SECONDS = (3.0, 60.0)  # before the first warning of a failure, and between later ones
+_COUNTED_FROM = 20  # with this many members in one process, progress counts them
 
 log = logging.getLogger("gridpact")
 
 
 class Backend(Protocol):
-    """Where a pact takes place: on a chain, or on the reference model alone."""
+    """A pact on a chain, or on the reference model alone."""
 
     def refresh(self, progress: Progress = ...) -> tuple[Ledger, int]:
-        """The public history and the pact's clock. A rewritten history is a new `Ledger`."""
+        """The public history and the pact's time. A reorganisation gives a new `Ledger`."""
 
     def perform(self, member: int, action: Action) -> bool:
-        """Move a request on, without waiting for it. Returns whether anything was sent."""
+        """Send or resend an action, without waiting. Returns whether anything was sent."""
 
     def wait(self) -> None:
         """Let time pass."""
 
 
 class Client:
-    """Acts for its members. With `retry_while_staked`, it outlasts failures that risk a stake."""
+    """Sends its members' actions to a backend.
+
+    With `retry_while_staked`, it retries after failures for as long as a stake can be lost.
+    """
 
     def __init__(
         self, backend: Backend, members: Sequence[Member], retry_while_staked: bool = False
     ) -> None:
-        self._backend, self._members, self._retry_while_staked = (
-            backend,
-            members,
-            retry_while_staked,
-        )
+        self._backend, self._members = backend, members
+        self._retry_while_staked = retry_while_staked
         self._prover: Prover | None = None
         self._busy = False
         self._at_risk_until = 0.0
-        self._failing: tuple[float, float] | None = None  # since when, and when next to say so
+        self._failing: tuple[float, float] | None = None  # since when, and when to warn next
 
     @property
     def prover(self) -> Prover:
@@ -83,7 +83,7 @@ class Client:
         return self.prover
 
     def wait(self) -> None:
-        """Wait a little, unless the last step got somewhere."""
+        """Wait a little, unless the last step sent something."""
         if self._failing:
             time.sleep(min(0.02 + (time.monotonic() - self._failing[0]) / 10, 0.5))
         elif not self._busy:
@@ -93,7 +93,7 @@ class Client:
         prover, now = self.sync(progress)
         label, count, idle = describe(prover.ledger), len(self._members), True
         for done, member in enumerate(self._members):
-            progress(label, done, count if count >= _MANY else None)
+            progress(label, done, count if count >= _COUNTED_FROM else None)
             if (action := member.decide(prover, now)) is None:
                 continue
             idle = False
@@ -103,27 +103,27 @@ class Client:
                 member.discard_proposal()
                 raise
             except ChainError:
-                if action is Step.JOIN:  # the node may have taken it all the same
+                if action is Step.JOIN:  # the node may have accepted it despite the error
                     self.set_risk_deadline(prover.ledger, now, at_risk=True)
                 raise
             if action is Step.JOIN:
                 self.set_risk_deadline(prover.ledger, now, at_risk=True)
             if isinstance(action, Challenge) or action is Step.ENFORCE_DEADLINE:
-                break  # the others must see what that changed
+                break  # this can start a new epoch, so the other members must sync first
         return idle and prover.ledger.ended
 
     def set_risk_deadline(self, ledger: Ledger, now: int, at_risk: bool) -> None:
-        """Note until when a stake can be lost."""
+        """Record until when a stake can be lost, which is how long failures are retried."""
         rules = ledger.terms.rules
         left = rules.closing_time + rules.challenge_seconds - now
         self._at_risk_until = time.monotonic() + left if at_risk and self._retry_while_staked else 0
 
     def _should_retry(self, error: GridpactError) -> bool:
-        """Whether to carry on after a failure, which it reports if it lasts."""
+        """Whether to retry after this failure. Failures that go on are logged."""
         now = time.monotonic()
         since, next_warning = self._failing or (now, now + _WARNING_SECONDS[0])
-        passing = isinstance(error, ChainError) and now < since + RETRY_TIMEOUT_SECONDS
-        if not passing and now >= self._at_risk_until:
+        transient = isinstance(error, ChainError) and now < since + RETRY_TIMEOUT_SECONDS
+        if not transient and now >= self._at_risk_until:
             return False
         if now >= next_warning:
             log.warning("%s The client keeps trying.", error)

@@ -8,7 +8,7 @@ from eth_account.hdaccount import seed_from_mnemonic
 from eth_account.hdaccount.deterministic import HardNode, SoftNode, derive_child_key
 from eth_account.signers.local import LocalAccount
 
-# Those that a node funds. A saved chain's genesis has just these, so the number can never change.
+# A saved chain's genesis block funds this many accounts, so the number can never change.
 FUNDED_ACCOUNTS = 256
 
 # Anvil and Hardhat publish this phrase, so its accounts are worthless on any real chain.

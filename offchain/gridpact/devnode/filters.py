@@ -1,4 +1,4 @@
-"""Queries for logs, and the filters that remember where a client's last one ended."""
+"""Queries for logs, and filters, which remember where a client's last poll ended."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from gridpact.devnode import replies
 from gridpact.devnode.evm import Evm, MinedBlock
 from gridpact.devnode.values import REJECTED, JsonRpcError, number
 
-MAX_FILTERS = 1000  # past these, the one that was polled longest ago goes
+MAX_FILTERS = 1000  # beyond this, the least recently polled filter is dropped
 
 
 @dataclass(eq=False)
@@ -41,7 +41,7 @@ class Filters:
         }
 
     def rewind(self) -> None:
-        """Blocks were reverted. Those that take their place will be news."""
+        """After a revert, make the filters report the blocks that replace the removed ones."""
         for installed in self._filters.values():
             installed.seen = min(installed.seen, len(self._evm.blocks))
 
@@ -82,7 +82,7 @@ class Filters:
 
     def _changes(self, key: object) -> list[Any]:
         found = self._get(key)
-        self._find("latest")  # an idle chain mines when it is looked at
+        self._find("latest")  # this mines a block if the clock has moved on
         first, found.seen = found.seen, len(self._evm.blocks)
         return found.select(self._evm.blocks[first:])
 

@@ -160,7 +160,7 @@ class Node:
         return len(self._snapshots)
 
     def _revert(self, key: int) -> bool:
-        """A snapshot serves once, and takes the later ones with it."""
+        """Reverting to a snapshot deletes it and all later ones."""
         if not 0 < key <= len(self._snapshots) or (snapshot := self._snapshots[key - 1]) is None:
             return False
         self._snapshots[key - 1 :] = [None] * (len(self._snapshots) - key + 1)
@@ -210,7 +210,7 @@ class Node:
         if isinstance(tag, dict):  # EIP-1898
             tag = tag.get("blockHash") or tag["blockNumber"]
         if tag in ("latest", "pending", "safe", "finalized"):
-            # An idle chain mines when it is looked at.
+            # Mine an empty block on demand, so that the latest block shows the current time.
             if self._now() > self._evm.head.timestamp and not self._next_time:
                 self._mine()
             return blocks[-1]

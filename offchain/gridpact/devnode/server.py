@@ -29,7 +29,7 @@ class _Server(ThreadingHTTPServer):
     node: Node
 
     def handle_error(self, request: object, client_address: object) -> None:
-        """A client that hangs up is no news."""
+        """Log nothing when a client disconnects."""
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -59,7 +59,7 @@ class _Handler(BaseHTTPRequestHandler):
         self._reply(code, failure(None, INVALID, message or "send JSON-RPC by POST"))
 
     def log_message(self, format: str, *args: Any) -> None:
-        """Clients poll many times a second."""
+        """Log no requests: clients poll many times a second."""
 
     def _reply(self, status: int, document: object) -> None:
         body = json.dumps(document).encode()

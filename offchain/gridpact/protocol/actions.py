@@ -1,4 +1,4 @@
-"""What a member can ask of a pact, and the same requests carried out with no chain."""
+"""A member's actions, and a backend that carries them out with no chain."""
 
 from dataclasses import dataclass
 from enum import Enum
@@ -9,7 +9,7 @@ from gridpact.protocol.terms import Terms
 
 
 class Step(Enum):
-    """The requests that carry no data. Each value names the contract's function."""
+    """The actions that carry no data. Each value names the contract's function."""
 
     JOIN = "join"
     ENFORCE_DEADLINE = "callTime"

@@ -1,7 +1,7 @@
 """The tariff and the bills: the reference model of `contracts/views/Bills.sol`.
 
-Each member pays the marginal price, so that posing as rigid gains it nothing. That collects more
-than the market costs, and the surplus goes back among slots whose marginal prices are close.
+Each member pays the marginal price, so that hiding its flexibility gains it nothing. That collects
+more than the market costs, and the surplus is refunded across slots with similar marginal prices.
 """
 
 from collections.abc import Mapping, Sequence

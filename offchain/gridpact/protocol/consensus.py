@@ -55,12 +55,14 @@ class ConsensusModel(ReferenceModel):
             strict=True,
         ):
             slope = slot.slope_at(total)
-            stiffness = slot.rho * self.weight
-            descent = stiffness * (anchor - own) - slot.price_at(total) - own * slope
+            weighted_rho = slot.rho * self.weight
+            descent = weighted_rho * (anchor - own) - slot.price_at(total) - own * slope
             slope = abs(slope)
-            spread = 1 + others * (4 + slope // slot.rho)
-            bend = slot.curvature * (spread + 2 * own + 2)
-            negative_gradients.append((descent, 2 * stiffness + slope + spread * (slope + bend)))
+            total_error = 1 + others * (4 + slope // slot.rho)
+            curvature_error = slot.curvature * (total_error + 2 * own + 2)
+            negative_gradients.append(
+                (descent, 2 * weighted_rho + slope + total_error * (slope + curvature_error))
+            )
         return negative_gradients
 
     def stationarity(self, submission: Submission, t: int) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""The contracts' number formats. `contracts/libraries/Market.sol` is the other half."""
+"""The contracts' number formats. `contracts/libraries/Market.sol` defines the same ones."""
 
 from datetime import UTC, datetime
 from decimal import Decimal
@@ -45,7 +45,7 @@ def div_toward_zero(numerator: int, denominator: int) -> int:
 
 
 def scaled(vector: Ints, times: int, over: int) -> Ints:
-    """`Lanes.scale`, for a product that fits 64 bits."""
+    """`vector * times / over`, rounded toward zero. The product must fit 64 bits."""
     result: Ints = np.sign(vector) * (np.abs(vector) * times // over)
     return result
 

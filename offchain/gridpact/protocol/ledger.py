@@ -36,7 +36,7 @@ class Ejection:
 
 @dataclass(eq=False)
 class Ledger:
-    """`epochs` is empty while members join. `causes[k]` says why epoch k gave way to the next."""
+    """`epochs` is empty while members join. `causes[k]` says why epoch k ended."""
 
     terms: Terms
     phase: Phase = Phase.JOINING
@@ -113,5 +113,5 @@ class Ledger:
                     yield model, round_.submissions[member]
 
     def schedule(self, member: int) -> Ints | None:
-        """The member's own last block. Unlike its block of the consensus, that is feasible."""
+        """The schedule in the member's last proposal. Unlike the consensus, it is feasible."""
         return next((model.own(submission) for model, submission in self.latest(member)), None)

@@ -1,4 +1,4 @@
-"""What the chain knows of how a pact went: residuals, influence, proofs and gas."""
+"""The report's charts and tables of a pact's history: residuals, influence, proofs and gas."""
 
 import math
 from dataclasses import dataclass, replace
@@ -109,7 +109,9 @@ def epoch_endings(ledger: Ledger) -> list[str]:
     ejections = ledger.ejections
     for epoch, cause in enumerate(ledger.causes):
         gone = [names[e.member] for e in ejections if e.epoch == epoch]
-        why = "silence" if cause.name == "SILENCE" else f"a breach of {cause.name.lower()}"
+        why = (
+            "a missed deadline" if cause.name == "SILENCE" else f"a breach of {cause.name.lower()}"
+        )
         lines.append(
             f"Epoch {epoch} ended in round {len(ledger.epochs[epoch].rounds) - 1}, "
             f"with {listed(gone)} ejected for {why}."

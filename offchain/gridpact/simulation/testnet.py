@@ -7,6 +7,7 @@ from gridpact.chain.follower import Follower
 from gridpact.chain.keys import address_of, dev_signers, require_test_chain
 from gridpact.chain.provider import manual_clock_chain
 from gridpact.chain.sender import Call, transact
+from gridpact.errors import option
 from gridpact.scenario.load import Scenario
 
 _GAS_FUNDS_WEI = 5 * 10**18
@@ -18,7 +19,11 @@ def deploy_test_pact(scenario: Scenario, rpc: Rpc | None = None) -> ChainBackend
     if rpc is None:
         rpc, skip_to = manual_clock_chain(max(numbers) + 1)
     connection = Connection(rpc)
-    require_test_chain(connection, "run --rpc", "Use deploy and aggregator instead.")
+    require_test_chain(
+        connection,
+        option("chain", flag="rpc"),
+        "Deploy the pact, and start an aggregator for each member.",
+    )
     deployer, *signers = dev_signers(connection, numbers)
     addresses = [address_of(signer) for signer in signers]
     terms = scenario.terms(addresses, connection.now())
