@@ -19,7 +19,10 @@ from gridpact.model.horizon import MAX_SLOT_MINUTES, MIN_SLOT_MINUTES, Horizon, 
 from gridpact.model.types import Progress, no_progress
 from gridpact.protocol.ledger import Cause, Ledger, Phase
 from gridpact.protocol.reference import Round
-from gridpact.protocol.terms import CONTRACT_VERSION, Member, Protocol, Rules, Terms, check_terms
+from gridpact.protocol.spec import Spec
+from gridpact.protocol.terms import Member, Rules, Terms
+from gridpact.protocol.validation import check_terms
+from gridpact.protocol.versions import SPECS, UnknownSpecError, find_spec
 
 FORMAT = "gridpact-archive"  # its version is that of the contract whose history it holds
 MAX_ARCHIVE_BYTES = 500_000_000
@@ -28,7 +31,7 @@ _Int64 = Annotated[int, Field(ge=-(2**63), lt=2**63)]
 
 
 class _Terms(BaseModel):
-    protocol: Protocol
+    protocol: str
     members: tuple[Member, ...]
     starts: list[AwareDatetime]
     slot_minutes: int = Field(ge=MIN_SLOT_MINUTES, le=MAX_SLOT_MINUTES)
@@ -79,21 +82,28 @@ def archive_text(audit: Audit) -> str:
 
 
 def open_archive(text: str, source: str, progress: Progress = no_progress) -> Audit:
-    """Replay an archive. The checksum exposes a slip, and the replay a careful forgery too."""
+    """Replay an archive. The checksum catches damage, and the replay also a deliberate edit."""
     try:
         document = from_json(text)
     except ValueError as error:
         what = "was cut short or edited" if FORMAT in text[:200] else "is not a pact archive"
         raise InputError(f"{source}: {what} ({error}). Get a whole pact.json.") from None
     if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
-        raise InputError(f"{source}: is not a pact archive. Give the pact.json that --out wrote.")
-    if (version := document.pop("version", None)) not in range(1, CONTRACT_VERSION + 1):
+        raise InputError(f"{source}: is not a pact archive. Give a pact.json.")
+    version, claimed = document.pop("version", None), document.pop("sha256", None)
+    # Checked before the rest, because a later version may have another layout.
+    if all(version != known for _, known in SPECS):
         raise InputError(f"{source}: is an archive of version {version!r:.20}. Upgrade gridpact.")
-    claimed = document.pop("sha256", None)
     try:
-        audit = _replay(_Pact.model_validate(document), int(version), progress)
+        pact = _Pact.model_validate(document)
+        audit = _replay(pact, find_spec(pact.terms.protocol, version), progress)
         if claimed != _checksum(document):
             raise MismatchError("its checksum does not match.")
+    except UnknownSpecError:
+        raise InputError(
+            f"{source}: is an archive of {pact.terms.protocol!r:.40} in version {version}, "
+            "which this release does not know. Upgrade gridpact."
+        ) from None
     except ValidationError as failure:
         fault = failure.errors()[0]
         problem = f"{'.'.join(map(str, fault['loc']))}: {fault['msg'].lower()}."
@@ -110,7 +120,7 @@ def confirm_against(archived: Audit, live: Audit, source: str) -> None:
     """Raise unless the archive is the chain's history, or an earlier state of it."""
     ours, theirs = (_document(audit) for audit in (archived, live))
     same_version = archived.ledger.terms.version == live.ledger.terms.version
-    whole = archived.ledger.ended
+    ended = archived.ledger.ended
 
     def steps(pact: dict[str, Any]) -> list[object]:
         return [
@@ -122,7 +132,7 @@ def confirm_against(archived: Audit, live: Audit, source: str) -> None:
             )
         ]
 
-    def begins(start: list[Any], rest: list[Any]) -> bool:
+    def is_prefix(start: list[Any], rest: list[Any]) -> bool:
         return start == rest[: len(start)]
 
     # A node that keeps no receipts cannot tell the gas.
@@ -137,10 +147,10 @@ def confirm_against(archived: Audit, live: Audit, source: str) -> None:
         ("terms", ours["terms"] == theirs["terms"] and same_version),
         (
             "proposals",
-            steps(ours) == steps(theirs) if whole else begins(steps(ours), steps(theirs)),
+            steps(ours) == steps(theirs) if ended else is_prefix(steps(ours), steps(theirs)),
         ),
-        ("transactions", begins(events(chain), events(real))),
-        ("ending", not whole or all(ours[key] == theirs[key] for key in ("phase", "joined"))),
+        ("transactions", is_prefix(events(chain), events(real))),
+        ("ending", not ended or all(ours[key] == theirs[key] for key in ("phase", "joined"))),
     ):
         if not agrees:
             raise MismatchError(f"{source} differs from the chain in its {what}. Trust the chain.")
@@ -197,18 +207,22 @@ def _checksum(pact: dict[str, Any]) -> str:
     return hashlib.sha256(canonical.encode()).hexdigest()
 
 
-def _replay(pact: _Pact, version: int, progress: Progress) -> Audit:
+def _replay(pact: _Pact, spec: Spec, progress: Progress) -> Audit:
     given = pact.terms
     _expect(len(given.starts) == len(given.market), "the slots do not match the market.")
     horizon = Horizon(tuple(map(fixed_offset, given.starts)), given.slot_minutes)
     market = np.array(given.market, np.int64)
-    ledger = Ledger(Terms(given.protocol, given.members, horizon, market, given.rules, version))
+    ledger = Ledger(Terms(spec.protocol, given.members, horizon, market, given.rules, spec.version))
     check_terms(ledger.terms)
-    _expect(pact.joined <= set(range(len(given.members))), "a stranger is among the members.")
+    _expect(
+        pact.joined <= set(range(len(given.members))), "a member that joined is not in the terms."
+    )
     ledger.joined, prover = set(pact.joined), Prover(ledger)
     for index, epoch in enumerate(pact.epochs):
         cause = Cause[epoch.opened_by.upper()]
-        _expect(_follows(prover, epoch.members, cause), f"epoch {index} has the wrong members.")
+        _expect(
+            _valid_next_epoch(prover, epoch.members, cause), f"epoch {index} has the wrong members."
+        )
         ledger.open_epoch(epoch.members, cause)
         for number, round_ in enumerate(epoch.rounds):
             progress(f"replaying epoch {index}", number, len(epoch.rounds))
@@ -227,8 +241,8 @@ def _replay(pact: _Pact, version: int, progress: Progress) -> Audit:
     return Audit(ledger, prover.cheats, pact.chain)
 
 
-def _follows(prover: Prover, members: set[int], cause: Cause) -> bool:
-    """Whether an epoch can have these members: an ejection needs its silence or its proof."""
+def _valid_next_epoch(prover: Prover, members: set[int], cause: Cause) -> bool:
+    """Whether an epoch can have these members: an ejection needs a missed deadline or a proof."""
     ledger = prover.ledger
     leaving = set(ledger.members) - members
     if not ledger.epochs:
@@ -243,10 +257,16 @@ def _follows(prover: Prover, members: set[int], cause: Cause) -> bool:
 def _check_ending(ledger: Ledger, trail: Trail | None) -> None:
     if ledger.phase != Phase.EXPIRED:
         stopped = ledger.phase in (Phase.REVIEW, Phase.SETTLED)
-        abandoned = ledger.phase == Phase.REVIEW and ledger.terms.version > 1
-        _expect(abandoned or stopped == bool(ledger.outcome), "its rounds do not reach its ending.")
+        no_result_allowed = ledger.phase == Phase.REVIEW and ledger.spec.challenges_after_closing
+        _expect(
+            no_result_allowed or stopped == bool(ledger.outcome),
+            "its phase does not fit its last round.",
+        )
         _expect((ledger.phase == Phase.JOINING) != bool(ledger.epochs), "its epochs are missing.")
-    _expect(ledger.approved | ledger.withdrawn <= set(ledger.members), "an outsider was paid.")
+    _expect(
+        ledger.approved | ledger.withdrawn <= set(ledger.members),
+        "an inactive member approved or was paid.",
+    )
     if trail:
         sent = [(e.member, e.epoch, e.round) for e in trail.entries if e.kind == "submitted"]
         submission = [

@@ -8,11 +8,6 @@ from gridpact.protocol.reference import ReferenceModel
 
 SCALE = 10**18
 
-# Alpha of Algorithm 1, by contract version: version 2's weights widen every difference.
-# docs/results/studies.md derives both.
-DEFAULT_THRESHOLD = 0.02
-THRESHOLDS = {1: DEFAULT_THRESHOLD, 2: 0.032}
-
 
 @dataclass(frozen=True)
 class Influence:
@@ -32,10 +27,13 @@ class Influence:
 def influence(model: ReferenceModel) -> Influence:
     """Eq. 13, for a consensus epoch that has closed rounds 0 and 1."""
     first, second = (model.rounds[number].submissions for number in (0, 1))
-    wishes = [model.own(first[member]) for member in model.members]
-    sizes = [int(wish.sum()) for wish in wishes]
+    first_schedules = [model.own(first[member]) for member in model.members]
+    sizes = [int(first_schedule.sum()) for first_schedule in first_schedules]
     differences = [
-        [isqrt(sum_of_squares(second[member].proposal[j] - wish)) for j, wish in enumerate(wishes)]
+        [
+            isqrt(sum_of_squares(second[member].proposal[j] - first_schedule))
+            for j, first_schedule in enumerate(first_schedules)
+        ]
         for member in model.members
     ]
     normalised = []

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from gridpact.audit.influence import THRESHOLDS, Influence, influence
+from gridpact.audit.influence import Influence, influence
 from gridpact.audit.proofs import Breach
 from gridpact.audit.trail import Trail
 from gridpact.protocol.fixed import WH_PER_MWH
@@ -21,19 +21,23 @@ class Audit:
     alpha: float | None = None
 
     @property
-    def threshold(self) -> float:
-        return THRESHOLDS[self.ledger.terms.version] if self.alpha is None else self.alpha
+    def threshold(self) -> float | None:
+        """Alpha of the paper's statistic, or None for a protocol to which that does not apply."""
+        default = self.ledger.spec.influence_threshold
+        return default if default is None or self.alpha is None else self.alpha
 
     @cached_property
     def influence(self) -> Influence | None:
         """The paper's statistic, for the first epoch that closed two rounds."""
-        epochs = self.ledger.epochs if self.ledger.terms.protocol == "consensus" else []
+        epochs = self.ledger.epochs if self.threshold is not None else []
         return next((influence(model) for model in epochs if model.closed_rounds > 1), None)
 
     @property
     def suspect(self) -> int | None:
-        found = self.influence
-        return found.suspect(self.threshold) if found and len(found.members) > 2 else None
+        found, threshold = self.influence, self.threshold
+        if found is None or threshold is None or len(found.members) < 3:
+            return None
+        return found.suspect(threshold)
 
     @property
     def verdict(self) -> str:
@@ -46,8 +50,9 @@ class Audit:
     @property
     def statistic(self) -> str:
         """What the paper's statistic says, or why it says nothing."""
-        if self.ledger.terms.protocol == "sharing":
-            return "The paper's statistic does not apply: nobody proposes for others in sharing."
+        if self.threshold is None:
+            name: str = self.ledger.terms.protocol
+            return f"The paper's statistic does not apply: nobody proposes for others in {name}."
         if self.influence is None or len(self.influence.members) < 3:
             return "The paper's statistic needs three members and two rounds."
         if self.suspect is None:
@@ -57,7 +62,7 @@ class Audit:
 
     @property
     def absences(self) -> list[str]:
-        """Members lost to silence, which is no proof of cheating."""
+        """Members that missed a deadline, which is no proof of cheating."""
         ledger = self.ledger
         names = ledger.terms.names
         absent = [m for m in range(len(names)) if ledger.epochs and m not in ledger.joined]
@@ -70,7 +75,7 @@ class Audit:
 
     @cached_property
     def warnings(self) -> list[str]:
-        """What no fixed fleet would do and no check can prove, and what the node cannot tell."""
+        """Suspicious behaviour that no proof covers, and data that the node lacks."""
         found = []
         for member, name in enumerate(self.ledger.terms.names):
             totals = [
@@ -84,7 +89,7 @@ class Audit:
                     "fleet's need is fixed, but such a change is no proof and costs no stake."
                 )
         if self.trail and any(entry.gas is None for entry in self.trail.entries):
-            found.append("the node keeps no receipt of some transactions: gas leaves those out.")
+            found.append("the node has no receipt for some transactions, so their gas is left out.")
         return found
 
     def finding(self, member: int) -> str:
@@ -102,9 +107,9 @@ class Audit:
             epoch, number, other_epoch, other = breach.challenge.indices
             text += (
                 f", against all the others: its schedule of epoch {other_epoch}, round {other} was "
-                f"{_euros(breach.amount)} better, on the terms of epoch {epoch}, round {number}, "
-                f"than the one that it called its best there. Rounding explains "
-                f"{_euros(breach.rounding_bound)}. "
+                f"{_euros(breach.amount)} better, by its objective in epoch {epoch}, "
+                f"round {number}, than the one that it proposed there. "
+                f"Rounding explains {_euros(breach.rounding_bound)}. "
                 f"They differ most in slot {breach.slot} ({start})."
             )
         fate = "It was not ejected." if member in self.ledger.members else "It was ejected."

@@ -1,4 +1,4 @@
-"""What the chain knows of how a pact went: residuals, influence, proofs and gas."""
+"""The report's charts and tables of a pact's history: residuals, influence, proofs and gas."""
 
 import math
 from dataclasses import dataclass, replace
@@ -15,15 +15,13 @@ from gridpact.report.chart import Axis, Chart, Tick
 from gridpact.report.schedules import WIDTH
 from gridpact.report.words import count
 
-# What a residual is counted in, and how many of the contract's units make one.
-_RESIDUAL_UNITS = {"consensus": ("MWh", 10**6), "sharing": ("EUR", 10**9)}
 _GAS_KINDS: dict[Kind, str] = {
     "deployed": "Deployment",
     "joined": "Joining",
     "submitted": "Proposals",
     "ejected": "Ejections",
     "approved": "Approvals",
-    "phase": "Calling time",
+    "phase": "Enforcing deadlines",
     "withdrawn": "Withdrawals",
 }
 _MOST_NAMES = 5
@@ -48,7 +46,7 @@ class Matrix:
 
 
 def residual_chart(ledger: Ledger) -> Markup | None:
-    unit, scale = _RESIDUAL_UNITS[ledger.terms.protocol]
+    unit, scale = ledger.spec.model.residual_unit
     epochs = [
         np.array([(r.primal, r.dual, r.residual_limit) for r in results], float).reshape(-1, 3)
         for results in ([r.result for r in model.rounds if r.result] for model in ledger.epochs)
@@ -111,7 +109,9 @@ def epoch_endings(ledger: Ledger) -> list[str]:
     ejections = ledger.ejections
     for epoch, cause in enumerate(ledger.causes):
         gone = [names[e.member] for e in ejections if e.epoch == epoch]
-        why = "silence" if cause.name == "SILENCE" else f"a breach of {cause.name.lower()}"
+        why = (
+            "a missed deadline" if cause.name == "SILENCE" else f"a breach of {cause.name.lower()}"
+        )
         lines.append(
             f"Epoch {epoch} ended in round {len(ledger.epochs[epoch].rounds) - 1}, "
             f"with {listed(gone)} ejected for {why}."
