@@ -4,9 +4,9 @@ import numpy as np
 
 from gridpact.audit.verdict import Audit
 from gridpact.client.attacks import STRENGTHS, Attack
+from gridpact.protocol.feasible import feasible_set
 from gridpact.protocol.local import propose
 from gridpact.protocol.reference import Outcome
-from gridpact.protocol.window import Window
 from gridpact.studies.trial import TARGET, VEHICLES, Trial
 
 SMALLEST, LARGEST = 200, 450_000
@@ -71,7 +71,7 @@ def departures(trial, model, rounds):
 
     It is `rigid` if its own block never changed, as that of a fleet with no flexibility.
     """
-    member, window = trial.attacker, Window.of(trial.fleets[-1])
+    member, window = trial.attacker, feasible_set(trial.fleets[-1])
     replayed, rho = (
         type(model)(model.terms, model.members),
         [slot.rho for slot in model.terms.slots],
@@ -80,7 +80,7 @@ def departures(trial, model, rounds):
     for round_ in model.rounds[:rounds]:
         made = round_.submissions[member]
         moved = np.abs(made.proposal - propose(replayed, member, window, own[-1] if own else None))
-        tolerance_wh = 2  # the slack of the consistency check in sharing
+        tolerance_wh = 2  # the rounding bound of the consistency check in sharing
         if trial.protocol == "consensus":
             tolerance_wh = [model.stationarity(made, t)[1] / step for t, step in enumerate(rho)]
         beyond |= bool(np.any(moved > tolerance_wh))

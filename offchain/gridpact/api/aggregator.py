@@ -20,15 +20,17 @@ from gridpact.client.checks import Conditions, Limits, accept_terms
 from gridpact.client.driver import Client
 from gridpact.client.member import Member
 from gridpact.client.strategy import Strategy
-from gridpact.errors import ChainError, InputError
+from gridpact.errors import ChainError, InputError, located
+from gridpact.files.config import check_flags
 from gridpact.files.output import check_folder
-from gridpact.fleet.table import read_requirements
+from gridpact.fleet.options import LogOptions, market_zone
+from gridpact.fleet.source import read_fleet
 from gridpact.market.bids import BidOptions
 from gridpact.model.types import Floats, Progress, no_progress
+from gridpact.protocol.feasible import feasible_set
 from gridpact.protocol.fixed import WH_PER_MWH
 from gridpact.protocol.ledger import Phase
 from gridpact.protocol.terms import ENERGY_ALLOWANCE
-from gridpact.protocol.window import Window
 
 log = logging.getLogger("gridpact")
 
@@ -46,34 +48,48 @@ class Aggregator:
         strategy: Strategy | str | None = None,
         enforce: bool = True,
         confirmations: int = 0,
-        **limits: Any,
+        summed: bool = False,
+        market_timezone: str | None = None,
+        **options: Any,
     ) -> None:
-        if unknown := limits.keys() - {field.name for field in fields(Limits)}:
+        limits = {f.name: options.pop(f.name) for f in fields(Limits) if f.name in options}
+        if unknown := options.keys() - LogOptions.model_fields.keys():
             raise TypeError(f"Aggregator() got an unexpected keyword argument {unknown.pop()!r}")
-        signer = as_signer(account)
+        signer, log_options = as_signer(account), check_flags(LogOptions, **options)
         self._follower = follower = follow(rpc, address, confirmations)
         terms, number = follower.ledger.terms, member_number(follower, signer)
         self._trail: Trail | None = None
         self._name = terms.names[number]
-        self._fleet = read_requirements(Path(table), terms.horizon, self._name)
-        window, declared_wh = Window.of(self._fleet), terms.members[number].energy_wh
-        if window.energy > ENERGY_ALLOWANCE * declared_wh:
+        with located(f"member {self._name!r}"):
+            self._fleet, notes, warnings = read_fleet(
+                Path(table),
+                terms.horizon,
+                log_options,
+                summed=summed,
+                market_zone=market_zone(market_timezone),
+                forecast_if_earlier=True,
+            )
+        for level, lines in ((logging.INFO, notes), (logging.WARNING, warnings)):
+            for line in lines:
+                log.log(level, "%s", line)
+        feasible, declared_wh = feasible_set(self._fleet), terms.members[number].energy_wh
+        if feasible.energy > ENERGY_ALLOWANCE * declared_wh:
             raise InputError(
                 f"{table}: the fleet needs {self._fleet.energy_mwh:,.6g} MWh, more than twice the "
                 f"{declared_wh / WH_PER_MWH:,.6g} MWh declared for {self._name!r}. Check the "
-                "table, or have the pact deployed again."
+                "file, or have the pact deployed again."
             )
         if isinstance(strategy, str):
             strategy = parse_attack(strategy, terms, number)
-        self._member = Member(number, window, strategy, enforce)
+        self._member = Member(number, feasible, strategy, enforce)
         self._client = Client(
             ChainBackend(follower, {number: signer}), [self._member], retry_while_staked=True
         )
-        state, epochs = follower.contract.state()
-        if state.phase == Phase.JOINING and number not in epochs[0].members:
+        state = follower.contract.state()
+        if state.phase == Phase.JOINING and number not in state.epochs[0].members:
             for line in accept_terms(terms, _conditions(follower, signer), Limits(**limits)):
                 log.warning("%s", line)
-        elif number in epochs[-1].members and state.phase < Phase.SETTLED:
+        elif number in state.epochs[-1].members and state.phase < Phase.SETTLED:
             self._client.set_risk_deadline(follower.ledger, follower.head.timestamp, at_risk=True)
 
     def step(self) -> bool:
@@ -82,7 +98,7 @@ class Aggregator:
 
     def run(self, out: str | PathLike[str] | None = None) -> dict[str, Any]:
         """Step and wait until the end. `out` is a folder, as for `--out`. Returns `result()`."""
-        run_to_completion(self, None if out is None else Path(out), BidOptions())
+        self.run_to_completion(None if out is None else Path(out), BidOptions())
         return self.result()
 
     def result(self) -> dict[str, Any]:
@@ -103,52 +119,58 @@ class Aggregator:
             "audit": audit.to_json(),
         }
 
+    def run_to_completion(
+        self, out: Path | None, bids: BidOptions, progress: Progress = no_progress
+    ) -> Audit:
+        """`run` with the command's further options. It is not part of the public API."""
+        if out is None:
+            self._client.run(progress)
+            return self._audit()
+        check_folder(out)
+        for line in bids.warnings(self._fleet.horizon):
+            log.warning("%s", line)
+        from gridpact.report.folder import write_member
+
+        self._run_writing_bids(out, bids, progress)
+        try:
+            with self._follower.contract.connection.timeout(5):
+                self._trail = scan_transactions(self._follower, progress)
+        except ChainError as error:
+            log.warning(
+                "the archive lacks the transactions: %s `gridpact audit` can add them.", error
+            )
+        audit, schedule = self._audit(), self._schedule_mwh()
+        for line in write_member(out, audit, self._member.number, self._fleet, schedule, bids):
+            log.warning("%s", line)
+        return audit
+
+    def _run_writing_bids(self, out: Path, bids: BidOptions, progress: Progress) -> None:
+        """The bids are written as soon as the rounds stop, so that a later failure leaves them."""
+        from gridpact.report.folder import write_bids
+
+        written, done = None, False
+        while not done:
+            done = self._client.step(progress)
+            ledger = self._follower.ledger
+            stopped = self._follower.block and ledger.phase >= Phase.REVIEW
+            if stopped and written != (state := (ledger, len(ledger.epochs), ledger.rounds)):
+                write_bids(out, ledger, {self._member.number: self._schedule_mwh()}, bids)
+                written = state
+            if not done:
+                self._client.wait()
+
     def _audit(self) -> Audit:
         prover = self._client.prover
         return Audit(prover.ledger, prover.cheats, self._trail)
 
     def _schedule_mwh(self) -> Floats:
         schedule_wh = self._member.schedule(self._client.prover.ledger)
-        if self._member.strategy is None and not self._member.window.contains(schedule_wh):
+        if self._member.strategy is None and not self._member.feasible.contains(schedule_wh):
             raise InputError(
-                f"the schedule that {self._name!r} proposed does not fit this table. Start again "
-                "with the table of that time."
+                f"the schedule that {self._name!r} proposed does not fit this fleet. Start again "
+                "with the table or log of that time."
             )
         return schedule_wh / WH_PER_MWH
-
-
-def run_to_completion(
-    aggregator: Aggregator, out: Path | None, bids: BidOptions, progress: Progress = no_progress
-) -> Audit:
-    """Run to the end. The bids are written as soon as the rounds stop, whatever fails later."""
-    client, number = aggregator._client, aggregator._member.number
-    if out is None:
-        client.run(progress)
-        return aggregator._audit()
-    check_folder(out)
-    for line in bids.warnings(aggregator._fleet.horizon):
-        log.warning("%s", line)
-    from gridpact.report.folder import write_bids, write_member
-
-    written, done = None, False
-    while not done:
-        done = client.step(progress)
-        ledger = aggregator._follower.ledger
-        stopped = aggregator._follower.block and ledger.phase >= Phase.REVIEW
-        if stopped and written != (state := (ledger, len(ledger.epochs), ledger.rounds)):
-            write_bids(out, ledger, {number: aggregator._schedule_mwh()}, bids)
-            written = state
-        if not done:
-            client.wait()
-    try:
-        with aggregator._follower.contract.connection.timeout(5):
-            aggregator._trail = scan_transactions(aggregator._follower, progress)
-    except ChainError as error:
-        log.warning("the archive lacks the transactions: %s `gridpact audit` can add them.", error)
-    audit, schedule = aggregator._audit(), aggregator._schedule_mwh()
-    for line in write_member(out, audit, number, aggregator._fleet, schedule, bids):
-        log.warning("%s", line)
-    return audit
 
 
 def member_number(follower: Follower, signer: Signer) -> int:

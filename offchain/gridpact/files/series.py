@@ -12,6 +12,7 @@ import numpy as np
 
 from gridpact.errors import InputError
 from gridpact.files.rows import only
+from gridpact.files.slots import horizon_of
 from gridpact.files.table import Table
 from gridpact.files.text import read_bytes
 from gridpact.files.time_columns import time_role
@@ -59,20 +60,21 @@ class TimeSeries:
 def read_series(
     file: Path | tuple[str, bytes],
     columns: Mapping[str, Sequence[str]] | Chooser,
-    horizon: Horizon,
+    horizon: Horizon | None = None,
     *,
     optional: Collection[str] = (),
     options: SeriesOptions | None = None,
 ) -> TimeSeries:
     """Read the rows that cover `horizon` from a path, or from a name and its content.
 
-    `columns` maps each wanted name to its other spellings, as in `read_table`. Rows may come in
-    any order, and those outside the horizon are ignored. A time with no zone is on the horizon's
-    own clock.
+    `columns` maps each wanted name to its other spellings, as in `read_table`. No name may be one
+    of `time_columns.ROLES`. Rows may come in any order, and those outside the horizon are ignored.
+    A time with no zone is on the horizon's own clock. With no horizon, the rows are the slots.
     """
     source, data = (str(file), read_bytes(file)) if isinstance(file, Path) else file
     choose = by_name(columns, optional) if isinstance(columns, Mapping) else columns
     found = find_timed_table(data, source, choose, options)
+    horizon = horizon or horizon_of(found)
     timing = read_timing(found, OwnClock(horizon.starts), horizon.starts[0])
     slot_s, slot_length_s = _slot_edges(horizon), 60 * horizon.slot_minutes
     length_s = 60 * timing.minutes if len(found.table) > 1 else slot_length_s
@@ -93,8 +95,8 @@ def read_series(
         raise table.error(int(order[n + 1]), time, problem)
     for second in reached_s[next_s > reached_s][:1]:
         raise InputError(
-            f"{table.source}: has no row for the slot from {_shown(second, horizon)}. Give rows for "
-            f"all of the {horizon}, with UTC offsets if they are on another clock."
+            f"{table.source}: has no row for the slot from {_shown(second, horizon)}. Give rows "
+            f"for all of the {horizon}, with UTC offsets if they are on another clock."
         )
     warnings = tuple(f"{table.source}: {warning}" for warning in timing.warnings)
     return TimeSeries(table, horizon, edges_s[:, inside], warnings)

@@ -16,13 +16,16 @@ SLOT_MINUTES = range(15, 61)
 
 
 def read_horizon(table: Table, name: str = "start") -> Horizon:
-    """Evenly spaced slots, whose cells or header give their zone. A lone row lasts an hour."""
-    if table.has(name) and name != "start":
-        table = replace(
-            table, cells={"start": table.cells[name]}, titles={"start": table.titles[name]}
-        )
-    name = time_role(table)
-    stamps = read_timing(TimedTable(table), UTC).written
+    """As `horizon_of`, for a table whose starts are in the column `name`."""
+    starts = replace(
+        table, cells={"start": table.cells[name]}, titles={"start": table.titles[name]}
+    )
+    return horizon_of(TimedTable(starts))
+
+
+def horizon_of(found: TimedTable) -> Horizon:
+    """Evenly spaced slots, in a zone that the file names. A lone row lasts an hour."""
+    table, name, stamps = found.table, time_role(found.table), read_timing(found, UTC).written
     if (unzoned := np.flatnonzero(np.isnan(stamps.offset_s))).size:
         raise table.error(
             int(unzoned[0]), name, "has no UTC offset. Write it as 2025-03-04T12:00:00+01:00."

@@ -12,7 +12,7 @@ from gridpact.files.headers import Column, first_as, prefer, read_header
 from gridpact.files.table import NotTheHeader, Table
 from gridpact.files.times import DAY_S, Stamps, is_stamp, parse_times
 from gridpact.files.units import price_scale, without_unit
-from gridpact.files.zones import PLACE, zone_in_header
+from gridpact.files.zones import PLACE, read_zone, zone_in_header
 
 ROLES = ("year", "month", "day", "date", "start", "period", "quarter", "clock", "end", "zone")
 INTERVAL = re.compile(
@@ -30,7 +30,7 @@ _CLOCK = re.compile(r"\d\d?:\d\d(?!.*\d[-/.]\d+[-/.]\d)")
 _ZONE = re.compile(
     rf"(?i)(?:utc|gmt)(?:[+-][\d:]+)?|[+-]\d\d:\d\d|[ce]es?t|[ep][sd]t|wet|mes?z|{PLACE.pattern}"
 )
-_ZONE_HEADERS = ("offset", "utcoffset", "offsetutc", "gmtoffset")
+_OF_A_ZONE = "zone offset time date clock start end arrival departure hours minutes seconds"
 _QUARTERS = ({0, 1, 2, 3}, {1, 2, 3, 4}, {0, 15, 30, 45})
 
 
@@ -85,16 +85,29 @@ def choose_time_columns(columns: Sequence[Column], named: bool, remedy: str) -> 
     return {"start": best} | first_as("end", ends)
 
 
+def names_a_zone(column: Column) -> bool:
+    words = column.words
+    if words.has("timezone") or (
+        words.has("zone") and words.has("time clock") and words.only(_OF_A_ZONE)
+    ):
+        return True
+    if words.has("offset") and words.only(_OF_A_ZONE):
+        return True
+    if column.filled and all(map(_ZONE.fullmatch, column.filled)):
+        return not words.has("money duration idle") and column.holds(is_zone)
+    # A zone can also be a part of a car park.
+    return words.has("zone") and words.only(_OF_A_ZONE) and column.holds(is_zone)
+
+
+def is_zone(cell: str) -> bool:
+    return not cell.isdigit() and read_zone(cell) is not None
+
+
 def zone_column(columns: Sequence[Column]) -> Column | None:
-    """The time zone or UTC offset of each row. A header `zone` may also mean a bidding zone."""
-    found = [
-        c
-        for c in columns
-        if c.filled
-        and "market" not in fold(c.header)
-        and not is_stamp(c.filled[0])
-        and (c.words.has("timezone") or fold(c.header) in _ZONE_HEADERS or c.holds(_ZONE.fullmatch))
-    ]
+    """The zone of each row's start. A header `zone` may also mean a bidding zone, such as WEST."""
+    found = [c for c in columns if c.filled and names_a_zone(c) and not is_stamp(c.filled[0])]
+    found = [c for c in found if fold(c.header) != "zone" or c.holds(_ZONE.fullmatch)]
+    found = [c for c in found if "market" not in fold(c.header)]
     return next(iter(prefer(found, lambda column: says_end(column.header))), None)
 
 

@@ -226,6 +226,13 @@ def choose_energy(
     return found[0]
 
 
+def readings_beside(energy: Amount, columns: Sequence[Column]) -> Amount | None:
+    """The two meter readings that should give the same energy, if the log has such."""
+    pairs = _differences(columns, None) if len(energy.terms) == 1 else []
+    pairs = [pair for pair in pairs if all(c is not energy.column for _, c in pair.terms)]
+    return next(iter(prefer(pairs, lambda pair: not _same(pair, energy))), None)
+
+
 def _same(first: Amount, second: Amount) -> bool:
     return agree(first.first, second.first, _SAME_KWH)
 

@@ -1,6 +1,5 @@
 """The role of each column of a charging log, from its header, its unit and its first cells."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -10,8 +9,8 @@ from gridpact.files.cells import quote
 from gridpact.files.grids import Row
 from gridpact.files.headers import Column, sample_columns
 from gridpact.files.table import NotTheHeader
+from gridpact.files.time_columns import is_zone, names_a_zone
 from gridpact.files.times import is_clock
-from gridpact.files.zones import PLACE, read_zone
 from gridpact.fleet import amounts, timestamps
 from gridpact.fleet.amounts import Amount, Sample
 from gridpact.fleet.columns import ask_for, ask_which
@@ -21,8 +20,6 @@ from gridpact.fleet.repeats import RecordKeys, choose_keys
 from gridpact.fleet.timestamps import ROLES, Timestamp
 from gridpact.model.types import Floats
 
-_OF_A_ZONE = "zone offset time date clock start end arrival departure hours minutes seconds"
-_ONLY_A_ZONE = re.compile(rf"(?:utc|gmt)(?:[+-][\d:]+)?|[+-]\d\d:\d\d|{PLACE.pattern}", re.I)
 _SUSPECT_STEPS = 7  # rising in a row, which chance gives once in 40,000 logs
 
 
@@ -35,6 +32,7 @@ class Layout:
     duration: Duration | None
     energy: Amount
     power: Amount | None
+    readings: Amount | None  # the meter's, to check the energy by
     zones: dict[str, Column]  # for the arrival and the departure
     record: RecordKeys
     warnings: tuple[str, ...] = ()
@@ -49,7 +47,7 @@ class Layout:
         used = [*self.zones.values(), *self.record.columns]
         for times in (self.arrival, self.departure, self.duration):
             used += times.columns if times else []
-        return used + [c for a in (self.energy, self.power) if a for _, c in a.terms]
+        return used + [c for a in (self.energy, self.power, self.readings) if a for _, c in a.terms]
 
 
 def choose_layout(headers: Sequence[str], below: Sequence[Row], options: LogOptions) -> Layout:
@@ -88,7 +86,8 @@ def _choose(columns: list[Column], options: LogOptions) -> Layout:
         for role, time in zip(ROLES, (arrival, departure), strict=True)
         if time and (zone := _zone_column(role, time, columns))
     }
-    layout = Layout(arrival, departure, duration, energy, power, zones, record)
+    readings = amounts.readings_beside(energy, columns)
+    layout = Layout(arrival, departure, duration, energy, power, readings, zones, record)
     _refuse_duplicate_headers(layout, columns)
     return replace(layout, warnings=tuple(_warnings(layout, columns, sample, options)))
 
@@ -116,6 +115,14 @@ def _warnings(
                 f"took {quote(header)} for the {role}, though its header is unclear: confirm it "
                 f"or name another column with {flag(f'{role}_column')}"
             )
+    if layout.duration and not (layout.arrival and departure) and options.duration_column is None:
+        first, *idle_parts = layout.duration.columns
+        if first.words.has("charging") and not first.words.has("session") and not idle_parts:
+            yield (
+                f"took {quote(first.header)} for the stay, though it may be only the time spent "
+                f"charging, which leaves no flexibility: confirm it with {flag('duration_column')} "
+                f"or name the end of the stay with {flag('departure_column')}"
+            )
     if departure and not layout.duration and options.departure_column is None:
         ends_charging = departure.rank == timestamps.CHARGING
         if idle := idle_after(columns, sample.stay_h * 3600, ends_charging):
@@ -141,9 +148,15 @@ def _times(
         return arrival, *_better_end(arrival, departure, free, options)
     if not (duration := choose_duration(free, options)):
         raise timestamps.missing("departure" if arrival else "arrival", free)
+    first = duration.columns[0]
+    if options.duration_column is None and not first.words.has("connected parking"):
+        # The duration may be only the time spent charging, so a second timestamp counts first.
+        role, free = ROLES[bool(arrival)], [c for c in free if c not in duration.columns]
+        known = arrival or departure
+        if known and (other := timestamps.other_end(known, role, free, duration.first_seconds())):
+            return arrival or other, departure or other, None
     if arrival:
         return arrival, None, duration
-    first = duration.columns[0]
     doubtful = first.words.has("connected") and not first.words.has("duration")
     if doubtful and options.duration_column is None and first.holds(is_clock):
         error = ask_for(
@@ -185,35 +198,17 @@ def _stay_h(
 
 def _zone_column(role: str, time: Timestamp, columns: list[Column]) -> Column | None:
     """The column of zones or offsets for this end: its own, or else the nearest after it."""
-    found = [c for c in columns if _names_a_zone(c) and c not in time.columns]
+    found = [c for c in columns if names_a_zone(c) and c not in time.columns]
     return min(
         found,
         key=lambda column: (
             {role: 0, None: 1}.get(timestamps.side(column.words), 2),
-            not column.holds(_is_zone),
+            not column.holds(is_zone),
             column.index < time.day.index,
             abs(column.index - time.day.index),
         ),
         default=None,
     )
-
-
-def _names_a_zone(column: Column) -> bool:
-    words = column.words
-    if words.has("timezone") or (
-        words.has("zone") and words.has("time clock") and words.only(_OF_A_ZONE)
-    ):
-        return True
-    if words.has("offset") and words.only(_OF_A_ZONE):
-        return True
-    if column.filled and all(map(_ONLY_A_ZONE.fullmatch, column.filled)):
-        return not words.has("money duration idle") and column.holds(_is_zone)
-    # A zone can also be a part of a car park.
-    return words.has("zone") and words.only(_OF_A_ZONE) and column.holds(_is_zone)
-
-
-def _is_zone(cell: str) -> bool:
-    return not cell.isdigit() and read_zone(cell) is not None
 
 
 def _refuse_duplicate_headers(layout: Layout, columns: list[Column]) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta, timezone, tzinfo
 from pathlib import Path
@@ -9,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from gridpact.errors import InputError
+from gridpact.errors import InputError, option
 from gridpact.files.cells import CellError, is_missing, quote
 from gridpact.files.grids import Row, is_workbook
 from gridpact.files.headers import Column
@@ -31,6 +32,7 @@ MAX_LOG_BYTES = 600_000_000
 MAX_LOG_ROWS = 5_000_000
 
 _LEAST_KWH = 0.1  # that the largest session of any log takes
+_ROUNDING_KWH = 0.16  # of an energy and two readings with one decimal
 _CLOCK_SLACK_S = 2 * 3600
 _HEADING_BYTES = 1000  # in which a header or an envelope may name a zone
 _A_ZONE = re.compile(rf"\b(?:UTC|GMT)\b|{PLACE.pattern}")
@@ -116,7 +118,7 @@ def read_sessions(path: Path, options: LogOptions, progress: Progress) -> Sessio
     if not options.energy_unit:
         _check_unit(table.source, layout, kwh, units["energy"])
 
-    warnings = [*layout.warnings, *unread_sheets(table)]
+    warnings = [*layout.warnings, *unread_sheets(table), *_meter_warning(log, layout, kwh)]
     local = any((np.isnan(s.offset_s) & ~np.isnan(s.clock_s)).any() for s in (arrival, departure))
     if local and not (zone or options.timezone) and (said := _A_ZONE.search(" ".join(heading))):
         warnings.append(
@@ -246,6 +248,23 @@ def _check_unit(source: str, layout: Layout, kwh: Floats, unit: str) -> None:
             f"{np.median(positive):,.4g} kWh. Give its unit with {flag('energy_unit')}, or, if it "
             f"is a meter reading, name another column with {flag('energy_column')}."
         )
+
+
+def _meter_warning(log: _Log, layout: Layout, kwh: Floats) -> list[str]:
+    metered = np.full(len(kwh), np.nan)
+    with suppress(InputError):  # readings that are not used may be unreadable
+        metered = layout.readings.read(log.cells, log.numbers)[0] if layout.readings else metered
+    known = metered > 0
+    rounding = 1 if (metered[known] % 1 == 0).all() else _ROUNDING_KWH
+    rows = np.flatnonzero(known & (np.abs(kwh - metered) > rounding + 0.01 * metered))
+    if not rows.size:
+        return []
+    return [
+        f"the energy {quote(str(layout.energy))} disagrees with the meter readings in {rows.size:,} "
+        f"of the rows, first in row {log.table.row_numbers[rows[0]]} ({kwh[rows[0]]:g} kWh, against "
+        f"{metered[rows[0]]:g}): to use the readings, give "
+        f"{option('energy_column', str(layout.readings))}"
+    ]
 
 
 def _swap_warning(begins: Floats, ends: Floats, swapped: int) -> tuple[str, ...]:

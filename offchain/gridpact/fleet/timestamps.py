@@ -129,6 +129,26 @@ def timestamps_by_value(columns: Sequence[Column]) -> tuple[Timestamp, Timestamp
     return stays[0] if len(stays) == 1 else None
 
 
+def other_end(
+    known: Timestamp, role: str, free: Sequence[Column], charging_s: Floats
+) -> Timestamp | None:
+    """The arrival or the departure under an unknown header, if it leaves time for `charging_s`."""
+    usable = [c for c in free if not c.words.has(_NOT_A_TIME) and not side(c.words)]
+    dates = [c for c in usable if c.holds(is_stamp) and not _has_times(c)]
+    found = [
+        Timestamp(c, None, CHARGING, True) for c in usable if c.holds(is_stamp) and c not in dates
+    ]
+    for clock in filter(_has_clocks, usable) if known.clock else ():
+        day = next((c for c in dates if c.index == clock.index - 1), known.day)
+        found.append(Timestamp(day, clock, CHARGING, True))
+    pairs = {time: (known, time) if role == "departure" else (time, known) for time in found}
+    stays = {time: stay_s(*pair) for time, pair in pairs.items() if _is_a_stay(*pair)}
+    fitting = [
+        t for t, stay in stays.items() if mostly(~(stay < charging_s - _SAME_TIMESTAMP_S), stay)
+    ]
+    return _one(role, fitting)
+
+
 def _candidates(
     role: str, columns: Sequence[Column], given: str | None, arrival_day: Column | None
 ) -> list[Timestamp]:

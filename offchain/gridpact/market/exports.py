@@ -55,7 +55,10 @@ def read_export(
     zone = zone or _distant_zone(found, timing)
     assumed = bool(np.isnan(timing.written.offset_s[~np.isnan(timing.start_s)]).any())
     if currency in DISTANT_CURRENCIES and not (zone or np.nansum(timing.written.offset_s)):
-        problem = f"prices in {currency} are unlikely to be on Central European Time. Name the market's clock with {option('timezone')}."
+        problem = (
+            f"prices in {currency} are unlikely to be on Central European Time. "
+            f"Name the market's clock with {option('timezone')}."
+        )
         if assumed:
             raise InputError(f"{table.source}: the times name no zone, and {problem}")
         warnings.append(problem)
@@ -164,7 +167,8 @@ def _impact(table: Table, scale: float, minutes: Floats) -> Floats:
             "kw" in fold(header) or (scale != 1 and "mw" not in fold(header))
         ):
             raise InputError(
-                f"{table.source}, column {quote(header)}: its unit is in doubt. Convert the table to EUR and MWh."
+                f"{table.source}, column {quote(header)}: its unit is in doubt. "
+                "Convert the table to EUR and MWh."
             )
         by_power = power > 0 and re.search(r"mw(?!h)", header.lower())
         columns.append(values * (1 if by_power else (minutes / 60) ** power))
@@ -212,8 +216,9 @@ def _periods(
         raise table.error(
             int(odd.argmax()),
             time,
-            f"slots are {minutes[odd.argmax()]:g} minutes apart. Use slots of {MIN_SLOT_MINUTES} to "
-            f"{MAX_SLOT_MINUTES} whole minutes, or name other times with {option('time_column')}.",
+            f"slots are {minutes[odd.argmax()]:g} minutes apart. Use slots of "
+            f"{MIN_SLOT_MINUTES} to {MAX_SLOT_MINUTES} whole minutes, or name other times with "
+            f"{option('time_column')}.",
         )
     return np.vstack((rows[used], np.column_stack((timing.again_s, rows[:, 1:]))[again]))
 

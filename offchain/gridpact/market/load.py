@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gridpact.errors import InputError, option
-from gridpact.files.config import check_options
+from gridpact.files.config import check_flags
 from gridpact.market.curves import StepCurve
 from gridpact.market.forecast import (
     DEFAULT_METHOD,
@@ -64,7 +64,7 @@ def load_market(
     """
     if not files:
         raise InputError("no market files. Name prices, a price-impact table or OMIE's curves.")
-    given = check_options(MarketSettings, files=files, **options)
+    given = check_flags(MarketSettings, files=files, **options)
     start, hours = given.start, given.hours
     method = (given.method or DEFAULT_METHOD) if given.forecast else None
     reading = read_market(given, progress, _needs(start, hours, method))

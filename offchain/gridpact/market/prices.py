@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 
 from gridpact.errors import InputError
-from gridpact.files.config import check_options
+from gridpact.files.config import check_flags
 from gridpact.files.grids import grids, is_workbook
 from gridpact.files.text import to_utf8
 from gridpact.files.timed_table import NoSeries, tables
@@ -38,7 +38,7 @@ def read_prices(
     The options may be given one by one. Of OMIE's price files, whose names give their days,
     only the `needed` ones are read.
     """
-    options = options or check_options(PriceOptions, **more)
+    options = options or check_flags(PriceOptions, **more)
     zone = zone or options.zone
     warnings: list[str] = []
     with open_sources(paths) as sources:

@@ -90,7 +90,7 @@ def read_market(
     """Read all that the files hold, or all that `needs` asks for."""
     reading = Reading()
     with open_sources(given.files) as sources:
-        # A shell's pattern after --slope-from leaves all files but its first among the others.
+        # The shell expands `--slope-from *.1`, so all of those but the first arrive as `files`.
         misplaced = [s for s in sources if s.kind == "curves"] if given.slope_from else []
         misplaced = misplaced if len(misplaced) < len(sources) else []
         sources = [source for source in sources if source not in misplaced]

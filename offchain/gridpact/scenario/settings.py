@@ -13,13 +13,8 @@ from gridpact.fleet.sample import MAX_VEHICLES
 from gridpact.market.bids import BidOptions
 from gridpact.market.settings import MarketSettings
 from gridpact.model.horizon import LAST_YEAR
-from gridpact.protocol.terms import (
-    DEV_ACCOUNTS,
-    MAX_NAME_BYTES,
-    MAX_ROUNDS,
-    Protocol,
-    parse_address,
-)
+from gridpact.protocol.names import Protocol
+from gridpact.protocol.terms import DEV_ACCOUNTS, MAX_NAME_BYTES, MAX_ROUNDS, parse_address
 
 _WEEK_SECONDS = 7 * 24 * 3600
 
@@ -50,6 +45,7 @@ class MemberSettings(Strict):
     requirements: Path | None = None
     log: Path | None = None
     log_options: LogOptions | None = None
+    summed: bool | None = None
     energy_mwh: float | None = Field(default=None, gt=0, le=1e30)
     address: str | None = None
     dev_account: int | None = Field(default=None, ge=0, lt=DEV_ACCOUNTS)
@@ -82,6 +78,7 @@ class MemberSettings(Strict):
                 raise ValueError(f"{self.name!r} has both {key} and {clashes[0]}. Delete one.")
         for key, needed in (
             ("log_options", "log"),
+            ("summed", "log"),
             ("seed", "vehicles"),
             ("shift_hours", "vehicles"),
         ):
