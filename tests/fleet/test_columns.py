@@ -126,3 +126,43 @@ def test_the_log_names_the_fleets_zone_unless_a_flag_does(from_log):
 def test_a_log_that_cannot_be_used_says_what_to_do(from_log, text, options, message):
     with pytest.raises(InputError, match=rf"log\.csv.*{message}"):
         from_log(text, **options)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"Starttid,Färdig,kWh,Laddtid\n{TIMES},11.5,1h33m",
+        f"Start,Vége,kWh,Duration (min)\n{TIMES},11.5,93",
+        f"Kezdet,End,kWh,Charging time\n{TIMES},11.5,01:33",
+        "Datum,Starttid,Färdig,kWh,Laddtid\n2025-03-14,19:30,07:00,11.5,1h33m",
+        "Start date,Start time,Nap,Vége,kWh,Charging time\n"
+        "2025-03-14,19:30,2025-03-15,07:00,11.5,01:33",
+    ],
+)
+def test_a_second_time_under_an_unknown_header_counts_before_the_charging_time(from_log, text):
+    found = from_log(text)
+    assert requirements_csv(found.requirements) == requirements_csv(from_log(PLAIN).requirements)
+    assert "header is unclear" in found.warnings[0]
+
+
+def test_an_unknown_time_within_the_duration_does_not_shorten_the_stay(from_log):
+    found = from_log("Start,Kész,kWh,Duration\n2025-03-14 19:30,2025-03-14 21:03,11.5,11:30")
+    assert requirements_csv(found.requirements) == requirements_csv(from_log(PLAIN).requirements)
+
+
+def test_a_stay_that_is_only_a_charging_time_is_pointed_out(from_log):
+    text = "Start,kWh,Charging time\n2025-03-14 19:30,11.5,01:40"
+    assert "only the time spent charging" in from_log(text).warnings[0]
+    assert not from_log(text, duration_column="Charging time").warnings
+
+
+@pytest.mark.parametrize(("unit", "size"), [("kWh", 1), ("Wh", 1000)])
+@pytest.mark.parametrize("wrong", [0, 1, 150])
+def test_an_energy_that_contradicts_the_meter_is_pointed_out(from_log, unit, size, wrong):
+    lines = [f"id,start,end,Energy (kWh),Meter start ({unit}),Meter stop ({unit})"]
+    for n in range(1, 160):
+        kwh, before = 5 + n % 7, 100 * n + 0.5
+        cells = (kwh + 0.04 + 2 * (n == wrong), before * size, (before + kwh) * size)
+        lines.append(f"s{n},{TIMES},{','.join(map(str, cells))}")
+    found = [line for line in from_log("\n".join(lines)).warnings if "meter readings" in line]
+    assert [f"first in row {wrong + 1} " in line for line in found] == [True] * bool(wrong)

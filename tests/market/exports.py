@@ -21,6 +21,16 @@ def true_prices(first: date, lengths, zone=MADRID):
     return rows
 
 
+DAY = true_prices(date(2025, 3, 4), [60])
+QUARTERS = true_prices(date(2025, 3, 4), [15])
+
+
+def rows_of(history):
+    return list(
+        zip(history.starts(), history.minutes.tolist(), history.price.tolist(), strict=True)
+    )
+
+
 def _local(rows, zone=MADRID):
     return [
         (start.astimezone(zone), (start + timedelta(minutes=minutes)).astimezone(zone), price)
@@ -209,6 +219,19 @@ def plain(rows, header="start,price", form="{start:%Y-%m-%dT%H:%M%z},{price}", z
         form.format(start=start, end=end, price=price, kwh=f"{price / 1000:.5f}")
         for start, end, price in _local(rows, zone)
     ]
+
+
+def lines(header, form, zone=MADRID):
+    """`s` and `e` are a period's start and end in `zone`, `us` and `ue` in UTC, `p` its price."""
+
+    def layout(rows):
+        yield from [header] * bool(header)
+        for us, minutes, p in rows:
+            ue = us + timedelta(minutes=minutes)
+            times = {"us": us, "ue": ue, "s": us.astimezone(zone), "e": ue.astimezone(zone)}
+            yield form.format(**times, p=p, q=p + 7, unix=int(us.timestamp()), c=f"{p / 10:.3f}")
+
+    return layout
 
 
 LAYOUTS = {

@@ -98,9 +98,18 @@ def test_bad_options_are_refused(values):
         check_config(values, BidOptions, "bids")
 
 
-@pytest.mark.parametrize(("limit", "count"), [(4000, 0), (4000.01, 1), (-500, 0), (-501, 1)])
-def test_a_limit_price_that_the_market_would_refuse_is_named(limit, count):
-    horizon = make_horizon(parse_start("2025-03-04T12:00", MARKET_ZONE), 24, 60, MARKET_ZONE)
+@pytest.mark.parametrize(
+    ("day", "limit", "count"),
+    [
+        *(("2025-03-04", *case) for case in ((4000, 0), (4000.01, 1), (-500, 0), (-501, 1))),
+        ("2022-05-10", 3001, 1),
+        ("2026-05-28", -600, 1),
+        ("2026-05-29", -600, 0),
+        ("2026-05-29", -601, 1),
+    ],
+)
+def test_a_limit_price_that_the_market_would_refuse_is_named(day, limit, count):
+    horizon = make_horizon(parse_start(f"{day}T12:00", MARKET_ZONE), 24, 60, MARKET_ZONE)
     warnings = BidOptions(limit_price_eur_mwh=limit).warnings(horizon)
     assert ["limit price" in warning for warning in warnings] == [True] * count
 

@@ -11,16 +11,17 @@ from hypothesis import strategies as st
 from gridpact.errors import InputError
 from gridpact.market.prices import read_prices
 from tests.market import exports
-from tests.market.exports import LAYOUTS, plain, true_prices, write, xml_document, xml_series
-
-DAY = true_prices(date(2025, 3, 4), [60])
-QUARTERS = true_prices(date(2025, 3, 4), [15])
-
-
-def rows_of(history):
-    return list(
-        zip(history.starts(), history.minutes.tolist(), history.price.tolist(), strict=True)
-    )
+from tests.market.exports import (
+    DAY,
+    LAYOUTS,
+    QUARTERS,
+    plain,
+    rows_of,
+    true_prices,
+    write,
+    xml_document,
+    xml_series,
+)
 
 
 @pytest.fixture

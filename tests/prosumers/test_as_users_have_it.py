@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import astuple
+from datetime import date
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import pytest
 from benchmarks.references.pools import edit
 from gridpact.errors import InputError
 from gridpact.prosumers import read_pool
+from tests.market.exports import lines, true_prices
 
 DAY = "2025-03-05"
 
@@ -206,3 +208,37 @@ def test_a_home_with_no_plan_is_refused_beside_the_column_that_was_not_read(smal
     rewrite(small, "homes.csv", "initial_kwh", "evse")
     with pytest.raises(InputError, match=r"cannot meet its trips.*ignored the column 'evse'"):
         read_pool(small)
+
+
+@pytest.mark.parametrize(
+    ("header", "form", "keys"),
+    [
+        ("time,timezone,price", "{us:%F %R},UTC,{p}", ""),
+        ("Start (UTC),Price (EUR/MWh)", "{us:%F %R},{p}", ""),
+        ("MTU (CET/CEST),Day-ahead Price [EUR/MWh]", "{s:%d.%m.%Y %R} - {e:%d.%m.%Y %R},{p}", ""),
+        ("Interval end,price", "{e},{p}", ""),
+        ("time,price", "{e},{p}", 'timestamps = "end"'),
+        ("time,area,price", "{s},A,{q}\n{s},B,{p}", 'area = "B"'),
+        ("time,kind,buy,sell", "{s},a,1,{q}\n{s},b,1,{p}", 'where = "kind=b"\ncolumn = "sell"'),
+    ],
+)
+def test_a_file_of_prices_reads_as_it_does_for_a_market(small, header, form, keys):
+    clean = read_pool(small)
+    rows = [
+        (start, 60, round(1000 * price, 6))
+        for (start, _, _), price in zip(
+            true_prices(date.fromisoformat(DAY), [60]), clean.prices.mean_per_kwh, strict=True
+        )
+    ]
+    (small.parent / "prices.csv").write_text("\n".join(lines(header, form)(rows)))
+    edit(small, "[prices]", f"[prices]\n{keys}")
+    np.testing.assert_allclose(read_pool(small).prices.mean_per_kwh, clean.prices.mean_per_kwh)
+
+
+def test_a_load_whose_times_may_be_ends_is_asked_about(small):
+    rows = (f"2025-03-{5 + hour // 24:02} {hour % 24}:00,{hour / 10}" for hour in range(1, 25))
+    (small.parent / "load.csv").write_text("\n".join(["time,load_kw", *rows]))
+    with pytest.raises(InputError, match=r'timestamps = "start" or "end" in load'):
+        read_pool(small)
+    edit(small, '"load.csv"', '{ file = "load.csv", timestamps = "end" }')
+    assert read_pool(small).homes.load_kw[0, :2].tolist() == [0.1, 0.2]

@@ -236,3 +236,14 @@ def test_a_mark_up_raises_a_negative_price(planned):
     result = planned("electricity_eur_per_kwh = -0.1\nmarkup_percent = 10")
     assert result.fixed_price.vehicles[0].payment == approx(-0.9)
     assert (result.fixed_price.profit, result.break_even_markup_percent) == approx((0.1, 0))
+
+
+def test_a_station_whose_own_id_is_no_road_node_is_placed_by_its_coordinates(day):
+    tables = in_degrees("9.02,48", "9,48") | {"graph": graphml(NODES, STREET)}
+    tables["stations"] = "id,osmid,lon,lat,plugs,power_kw\nA,77,9.02,48,1,10\nB,a,9.02,48,1,10\n"
+    scenario = read_scenario(day(GRAPH, **tables))
+    assert scenario.stations.places.xy[:, 0].tolist() == [9.02, 9.0]
+    assert "row 2 ('A'): its 'osmid' is no road node" in scenario.warnings[0]
+    tables["stations"] = tables["stations"].replace("77,9.02,48", "77,,")
+    with pytest.raises(InputError, match="'77' is not a node"):
+        read_scenario(day(GRAPH, **tables))

@@ -22,7 +22,7 @@ CLOCK_RANGE = re.compile(
     r"(\d\d?)(?::(\d\d))?(?::\d\d)?\s*[-\u2013]\s*(\d\d?)(?::(\d\d))?(?::\d\d)?"
 )
 # 3A and 3B are the hour that the clock repeats.
-PERIOD = re.compile(r"(?i)(?:H[a-z]*|Stunde)?[ _]?(\d{1,3})(?:\.0|[AB])?(?: ?Q([1-4]))?")
+PERIOD = re.compile(r"(?i)(?:H[a-z]*|Stunde|Q)?[ _]?(\d{1,3})(?:\.0|[AB])?(?: ?Q([1-4]))?")
 NUMBER = re.compile(r"[-+\u2212]?[\d.,\s']+(?:[eE][-+]?\d+)?")
 
 _ABOUT_TIME = "date clock time hours start from end to ending period timestamp"
@@ -31,6 +31,7 @@ _ZONE = re.compile(
     rf"(?i)(?:utc|gmt)(?:[+-][\d:]+)?|[+-]\d\d:\d\d|[ce]es?t|[ep][sd]t|wet|mes?z|{PLACE.pattern}"
 )
 _OF_A_ZONE = "zone offset time date clock start end arrival departure hours minutes seconds"
+_DATE_PARTS: Sequence[str] = ("year", "month", "day")
 _QUARTERS = ({0, 1, 2, 3}, {1, 2, 3, 4}, {0, 15, 30, 45})
 
 
@@ -60,7 +61,7 @@ def choose_time_columns(columns: Sequence[Column], named: bool, remedy: str) -> 
     # A column that never changes describes the whole file, unless all are like that.
     found = {kind: prefer(own, _is_constant) for kind, own in found.items()}
     stamps, days = found.get("timestamp", []), found.get("date", [])
-    chosen = {role: found[role][0] for role in ("year", "month", "day") if role in found}
+    chosen = {role: found[role][0] for role in _DATE_PARTS if role in found}
     if days or len(chosen) < 3:
         chosen = first_as("date", prefer(days, lambda column: says_end(column.header)))
     within = _within_day(found) if chosen else {}
@@ -74,6 +75,7 @@ def choose_time_columns(columns: Sequence[Column], named: bool, remedy: str) -> 
         return chosen | within
     if not starts and days and (not ends or len(days[0].filled) == 1):
         starts = [chosen["date"]]
+        ends += [column for column in days if says_end(column.header) and column not in starts]
     if not (starts or ends):  # the reading of a column called `start` will say what is wrong
         return first_as("start", [c for c in columns if fold(without_unit(c.header)) == "start"])
     best = _best(starts or ends, remedy)
@@ -129,7 +131,7 @@ def _kind(column: Column, named: bool) -> str:
     if PERIOD.fullmatch(first):
         if words.has("date") and words.only("date"):
             return "day"
-        numbered = named or words.has("period hours clock time")
+        numbered = named or words.has("period quarter hours clock time")
         return "period" if numbered else "minute" if words.has("minutes") else ""
     stamps = _sample(column)
     if not len(clock_s := stamps.clock_s[~np.isnan(stamps.clock_s)]):

@@ -1,5 +1,6 @@
 """When each row of a time series starts, and how long it lasts."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Callable
@@ -76,24 +77,27 @@ def read_timing(
         refuse(table, role, clock_s < DAY_S, "is not after 1970. Check the date.")
     known_s = np.where(np.isnan(known_s), clock_s - offset_s, known_s)
     start_s, again_s = _to_instants(clock_s, known_s, zone)
-    # Where the rows give their own lengths, they show which end is which.
-    unsure = np.isnan(minutes).all() and not np.isnan(start_s).all()
-    are_ends, warnings = reader.are_ends(role, clock_s, start_s, zone) if unsure else (False, ())
+    are_ends, doubt = False, ""
+    if (unknown := np.isnan(minutes)).any():
+        minutes = np.where(unknown, _lengths(start_s), minutes)
+    if unknown.all() and not np.isnan(start_s).all():  # a row with both ends leaves no doubt
+        are_ends, doubt = reader.are_ends(
+            role, clock_s, start_s, 60 * float(np.median(minutes)), zone
+        )
     if are_ends:
         # Around a clock change, an end may be written on the clock of its period, or the next's.
         step_s = 60 * _lengths(clock_s - np.nan_to_num(offset_s))
         nominal = _to_instants(clock_s - step_s, known_s - step_s, zone)
-        if _irregular(*nominal) <= _irregular(start_s, again_s):
-            start_s, again_s = nominal
-        else:
-            start_s, again_s = start_s - 60 * _lengths(start_s), again_s - step_s
-        clock_s = clock_s - step_s
-    if np.isnan(minutes).any():
-        minutes = np.where(np.isnan(minutes), _lengths(start_s), minutes)
-    if (bare := np.isnan(offset_s) & ~np.isnan(start_s)).any():
-        clock_s = np.where(bare, to_clock(start_s, zone), clock_s)
-        offset_s = np.where(bare, clock_s - start_s, offset_s) if named else offset_s
-    return Timing(start_s, minutes, Stamps(clock_s, offset_s), again_s, named, are_ends, warnings)
+        if _irregular(*nominal) > _irregular(start_s, again_s):
+            nominal = start_s - 60 * minutes, again_s - step_s
+        (start_s, again_s), clock_s = nominal, clock_s - step_s
+        minutes = _lengths(start_s)
+    bare = np.isnan(offset_s) & ~np.isnan(start_s)
+    if (moved := bare & (are_ends | ~np.isnan(known_s))).any():
+        clock_s = np.where(moved, to_clock(start_s, zone), clock_s)
+    offset_s = np.where(bare, clock_s - start_s, offset_s) if named else offset_s
+    written = Stamps(clock_s, offset_s)
+    return Timing(start_s, minutes, written, again_s, named, are_ends, (doubt,) * bool(doubt))
 
 
 class _Reader:
@@ -239,13 +243,10 @@ class _Reader:
         def read(cell: str) -> tuple[float, float, float]:
             if found := CLOCK_RANGE.fullmatch(cell):
                 start, end = (60 * int(found[n]) + int(found[n + 1] or 0) for n in (1, 3))
-                minutes = np.ceil((end - start) % (24 * 60) / 5) * 5
-                # A range across a clock change, such as 01:45-03:00, has an hour too many.
-                return (
-                    60 * start,
-                    (minutes - 1) % 60 + 1 if minutes <= 120 or minutes > 1380 else minutes,
-                    np.nan,
-                )
+                minutes = 5 * math.ceil((end - start) % 1440 / 5) or (60 if start else 1440)
+                if minutes <= 120 or 1380 < minutes < 1440:  # across a clock change: 01:45-03:00
+                    minutes = (minutes - 1) % 60 + 1
+                return 60 * start, minutes, np.nan
             with suppress(CellError):
                 stamps = parse_times([f"1970-01-01 {cell or '?'}"])
                 return stamps.clock_s[0], np.nan, stamps.offset_s[0]
@@ -290,29 +291,28 @@ class _Reader:
         return 60 * since, minutes, np.full(len(since), np.nan)
 
     def are_ends(
-        self, role: str, clock_s: Floats, start_s: Floats, zone: tzinfo
-    ) -> tuple[bool, tuple[str, ...]]:
+        self, role: str, clock_s: Floats, start_s: Floats, step_s: float, zone: tzinfo
+    ) -> tuple[bool, str]:
         """Whether the timestamps end their periods, and a warning if that is in doubt."""
         header, said = self.table.titles[role], self.options.timestamps or self.publisher.timestamps
-        step_s = 60 * float(np.nanmedian(_lengths(start_s)))
         if said:
-            return said == "end" or (said == "end-in-real-time" and step_s < _HOUR_S), ()
+            return said == "end" or (said == "end-in-real-time" and step_s < _HOUR_S), ""
         text = "|".join(self.table.cells[role])
         reach_24 = "24:00" in text and _HOUR_24.search(text) and not _HOUR_0.search(text)
         if role == "end" or says_end(header) or reach_24:
-            return True, ()
+            return True, ""
         edges = np.array([np.nanmin(start_s), np.nanmax(start_s)])
         if (
             says_start(header)
             or step_s > _HOUR_S
             or (self.near and edges[0] == self.near.timestamp())
         ):
-            return False, ()
+            return False, ""
         written = np.array([np.nanmin(clock_s), np.nanmax(clock_s)]) % DAY_S
         in_utc = np.array_equal(written, edges % DAY_S) and written[0]
         late = [(times == (step_s, 0)).all() for times in (written, to_clock(edges, zone) % DAY_S)]
         if not (late[0] or (late[1] and in_utc)):
-            return False, ()
+            return False, ""
         problem = (
             f"the times in {quote(header)} run from {step_s // 60:g} minutes past midnight to "
             "midnight, so they may be the ends of their periods. "
@@ -321,7 +321,7 @@ class _Reader:
         # On a clock further east, the day of Europe's auction runs from 01:00 to 01:00.
         if late[0] and to_clock(edges, MARKET_ZONE)[0] % DAY_S:
             raise InputError(f"{self.table.source}: {problem}")
-        return False, (f"{problem} They are read as starts.",)
+        return False, f"{problem} They are read as starts."
 
 
 def _to_instants(clock_s: Floats, known_s: Floats, zone: tzinfo) -> tuple[Floats, Floats]:

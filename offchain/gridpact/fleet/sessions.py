@@ -260,9 +260,9 @@ def _meter_warning(log: _Log, layout: Layout, kwh: Floats) -> list[str]:
     if not rows.size:
         return []
     return [
-        f"the energy {quote(str(layout.energy))} disagrees with the meter readings in {rows.size:,} "
-        f"of the rows, first in row {log.table.row_numbers[rows[0]]} ({kwh[rows[0]]:g} kWh, against "
-        f"{metered[rows[0]]:g}): to use the readings, give "
+        f"the energy {quote(str(layout.energy))} disagrees with the meter readings in "
+        f"{rows.size:,} of the rows, first in row {log.table.row_numbers[rows[0]]} "
+        f"({kwh[rows[0]]:g} kWh against {metered[rows[0]]:g}): to use the readings, give "
         f"{option('energy_column', str(layout.readings))}"
     ]
 

@@ -2,13 +2,13 @@
 
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from importlib.resources import files
 
 from gridpact.errors import InputError
 from gridpact.files.cells import fold, listed, quote, words
-from gridpact.files.headers import prefer, read_header
+from gridpact.files.headers import read_header
 from gridpact.files.units import currency_in, without_unit
 from gridpact.market.settings import PriceOptions
 
@@ -34,7 +34,7 @@ def pick(
 ) -> str:
     """The wanted one among price columns or areas. The option `key` settles a tie."""
     area, left = options.area, list(labels)
-    for is_likelier in (
+    tests: list[Callable[[str], object]] = [
         lambda label: fold(label) == fold(area or "?"),
         lambda label: is_area(label, area),
         lambda label: fold(label) == "price",
@@ -43,8 +43,9 @@ def pick(
         lambda label: fold(without_unit(label)) == "price",
         lambda label: read_header(label).has("day_ahead"),
         lambda label: not area and is_area(label, usual or options.country),
-    ):
-        left = prefer(left, lambda label: not is_likelier(label))  # noqa: B023 (used at once)
+    ]
+    for is_likelier in tests:
+        left = list(filter(is_likelier, left)) or left
     if len(left) > 1:
         raise no_single_series(left, options, source, key)
     return left[0]

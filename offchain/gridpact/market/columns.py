@@ -106,7 +106,8 @@ def first_cell(table: Table, role: str) -> str:
 def _choose(
     columns: Sequence[Column], publisher: Publisher, options: PriceOptions
 ) -> dict[str, Column]:
-    chosen, zone = {}, zone_column(columns)
+    chosen: dict[str, Column] = {}
+    zone = zone_column(columns)
     plain = {c: fold(without_unit(c.header)) for c in columns if c is not zone}
     for role, spellings in _ROLES.items():
         found = [c for spelling in spellings.split() for c in plain if plain[c] == spelling]

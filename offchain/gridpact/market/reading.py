@@ -115,8 +115,8 @@ def read_market(
 def _refuse_slopes(given: MarketSettings, source: str) -> None:
     if given.slope is not None or given.slope_from:
         raise InputError(
-            f"{source}: has a price impact of its own. Leave out {slope_options()}, or name files that "
-            "hold only prices."
+            f"{source}: has a price impact of its own. Leave out {slope_options()}, or name files "
+            "that hold only prices."
         )
 
 

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from gridpact.errors import InputError, option
+from gridpact.files.times import DAY_S
 from gridpact.model.calendar import MARKET_ZONE
 from gridpact.model.clock import clock_of, near_spain
 from gridpact.model.types import Floats, Ints
@@ -119,12 +120,7 @@ def and_more(names: Sequence[str]) -> str:
 
 def _market_clock(parts: Sequence[Series], notes: list[str], warnings: list[str]) -> tzinfo:
     zones = {str(part.zone): part.zone for part in parts if part.zone}
-    written = sorted(
-        datetime.fromtimestamp(second, timezone(timedelta(seconds=offset)))
-        for part in parts
-        if part.offset_s is not None
-        for second, offset in zip(part.start_s.tolist(), part.offset_s.tolist(), strict=True)
-    )
+    written = sorted(time for part in parts for time in _written_times(part))
     zone = next(iter(zones.values())) if zones else clock_of(written)
     assumed = [part.source for part in parts if part.assumed]
     if len(zones) > 1 or (assumed and zone is not MARKET_ZONE):
@@ -143,6 +139,18 @@ def _market_clock(parts: Sequence[Series], notes: list[str], warnings: list[str]
     if not zones and (assumed or any(time.tzinfo == UTC for time in written)):
         notes.append(f"The market's clock is Central European Time, as in Spain. {remedy}")
     return zone if zones or all(part.iberian for part in parts) else _CENTRAL_EUROPE
+
+
+def _written_times(part: Series) -> list[datetime]:
+    """Enough starts to show a file's clock: those around each midnight and each new offset."""
+    if part.offset_s is None:
+        return []
+    order = np.argsort(part.start_s)
+    start_s, offset_s = part.start_s[order], part.offset_s[order]
+    changes = (np.diff(offset_s) != 0) | (np.diff(start_s // DAY_S) != 0)
+    kept = np.r_[True, changes] | np.r_[changes, True]
+    pairs = zip(start_s[kept].tolist(), offset_s[kept].tolist(), strict=True)
+    return [datetime.fromtimestamp(s, timezone(timedelta(seconds=offset))) for s, offset in pairs]
 
 
 def _check_currency(parts: Sequence[Series], warnings: list[str]) -> None:

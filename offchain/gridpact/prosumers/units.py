@@ -23,7 +23,9 @@ _USUAL_HEADERS = "price(per)?([a-z]{3})?(per)?([km]wh)?|mean|lmp|ot"
 def read_price_table(path: Path, settings: PriceSettings, also: Sequence[str] = ()) -> TimedTable:
     """The table that `gridpact market` would find, if it does not contradict the stated unit."""
     given = settings.model_dump(include=set(PriceOptions.model_fields))
-    options = PriceOptions(**given | {"price_column": settings.price_column or settings.column})
+    options = PriceOptions.model_validate(
+        given | {"price_column": settings.price_column or settings.column}
+    )
     candidates = tables(read_bytes(path), str(path))
     found, _ = find_prices(candidates, str(path), options, also, _USUAL_HEADERS)
     unit = next(filter(price_scale, labels(found)), settings.unit)

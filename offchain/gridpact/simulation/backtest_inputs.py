@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from gridpact.errors import InputError, located, option, options_as
+from gridpact.files.config import check_flags
 from gridpact.market.forecast import forecast_horizon, price_slots, typical_day
 from gridpact.market.history import PriceHistory
 from gridpact.market.load import load_market
 from gridpact.market.prices import read_prices
 from gridpact.market.reading import Reading, read_market
-from gridpact.market.settings import MarketSettings
+from gridpact.market.settings import MarketSettings, PriceOptions
 from gridpact.market.slots import Slot
 from gridpact.model.horizon import Horizon, localise
 from gridpact.model.requirements import Requirements
@@ -63,7 +64,8 @@ def read_inputs(
     reading.warnings += warnings
     if prices:
         own = given.model_dump(include={"country", "area", "timezone"})
-        reading.add_prices(read_prices(prices, progress=progress, **own | named))
+        theirs = check_flags(PriceOptions, **own | named)
+        reading.add_prices(read_prices(prices, options=theirs, progress=progress))
     market = PastMarket(_prices(reading), reading.slots, _typical(reading))
     fleets = [party.fleet for party in parties if party.fleet]
     return Inputs(source_name(path), market, fleets, reading.notes, reading.warnings)
