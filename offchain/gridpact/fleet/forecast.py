@@ -62,7 +62,10 @@ def weigh_days(day: Ints, energy_kwh: Floats, before: int) -> DayWeights | None:
 
 
 def _pattern(days: Ints, week: Ints, daily_kwh: Floats) -> str:
-    """The pattern with the best Bayesian information criterion, once each week's level is gone."""
+    """The pattern with the best Bayesian information criterion, once each week's level is gone.
+
+    The penalty is doubled: the usual one too often finds a pattern in mere noise.
+    """
     level = (np.bincount(week, daily_kwh) / np.bincount(week))[week]
     telling = (level > 0) & (np.bincount(week)[week] == 7)
     share = daily_kwh[telling] / level[telling]
@@ -75,7 +78,7 @@ def _pattern(days: Ints, week: Ints, daily_kwh: Floats) -> str:
         if kinds > 1 and (counts.min() == 0 or counts.max() == 1):
             return np.inf
         error = np.mean((share - (np.bincount(kind, share) / counts)[kind]) ** 2)
-        return float(len(share) * np.log(error + 1e-9) + kinds * np.log(len(share)))
+        return float(len(share) * np.log(error + 1e-9) + 2 * kinds * np.log(len(share)))
 
     return min(PATTERNS, key=criterion)
 
