@@ -99,14 +99,14 @@ def proposal(planned: Scenario) -> float:
 
 
 def logs() -> None:
-    """Each log's typical day in quarter hours, on three bundled nights, with no price impact."""
+    """Each log's typical day in quarter hours, on the bundled nights, with no price impact."""
     header(
         "Log", "Summed plan that no vehicle can take", "Saving it claims", "Real saving",
         "Runs of charging a session",
     )  # fmt: skip
     for name, (file, zone) in LOGS.items():
         figures = []
-        for night in map(in_quarters, all_nights()[::5]):
+        for night in map(in_quarters, all_nights()):
             night = replace(night, slope=0 * night.slope, curvature=0 * night.curvature)
             options = LogOptions(vehicles=10_000, timezone=zone)
             fleet = fleet_from_log(_data(file), night.horizon, options).requirements
