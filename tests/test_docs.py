@@ -34,15 +34,23 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
 
 
 def test_the_tutorial_ends_with_a_proven_cheat_and_a_bill(tmp_path):
+    """Each command runs alone, and must exit with the status that the page gives, or else 0."""
     _, *steps = blocks("docs/tutorial.md", "sh")
-    script = "\n".join(["gridpact run --off-chain --out out", *steps])
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"PATH": path, "COLUMNS": "200"}
-    printed = subprocess.check_output(
-        ["bash", "-ec", script], cwd=tmp_path, env=environment, text=True
-    )
-    for words in ("challengeStationarity", "Proven to have cheated: city", "a cheat", "Transfer"):
-        assert words in printed
+    printed = {}
+    for line in ["gridpact run --off-chain --out out", *"".join(steps).splitlines()]:
+        done = subprocess.run(
+            ["bash", "-c", line], cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+        status = re.search(r"# exits with status (\d)", line)
+        assert done.returncode == (int(status[1]) if status else 0), done.stderr
+        # A crash exits with 1 too.
+        assert not re.search("Traceback|^error: ", done.stderr, re.M), done.stderr
+        printed[line.split()[1]] = done.stdout
+    assert "challengeStationarity" in printed["history"]
+    assert "Proven to have cheated: city" in printed["audit"]
+    assert "Transfer" in printed["statement"]
 
 
 def test_the_readmes_script_runs(tmp_path):

@@ -9,7 +9,6 @@ import pytest
 
 from benchmarks.nights import PAPER_FLEET, all_nights, in_quarters, scenario
 from gridpact.market.load import load_market
-from gridpact.model.impact import nights
 from gridpact.simulation.run import run
 from tests.market.omie_files import write_day
 from tests.pacts import PROTOCOLS
@@ -24,31 +23,25 @@ def rounds_to_converge(planned, off_chain=True):
     return result.audit.ledger.rounds
 
 
-@pytest.fixture(scope="module")
-def omie_nights(data):
-    found = nights(load_market(sorted((data / "omie" / "curves").glob("curva_pbc_*"))).impact)
-    assert len(found) >= 11
-    return found
-
-
 @pytest.mark.parametrize(
     "vehicles", [[PAPER_FLEET] * 2, [PAPER_FLEET] * 3, [PAPER_FLEET] * 10, [200] * 3], ids=str
 )
-def test_consensus_converges_on_every_night(omie_nights, vehicles):
-    for night in omie_nights:
+def test_consensus_converges_on_every_night(vehicles):
+    assert len(all_nights()) == 11
+    for night in all_nights():
         rounds_to_converge(scenario("consensus", vehicles, night))
 
 
 @pytest.mark.parametrize("members", [3, 10, 100])
-def test_sharing_takes_a_median_of_six_rounds(omie_nights, members):
+def test_sharing_takes_a_median_of_six_rounds(members):
     rounds = [
-        rounds_to_converge(scenario("sharing", [PAPER_FLEET] * members, n)) for n in omie_nights
+        rounds_to_converge(scenario("sharing", [PAPER_FLEET] * members, n)) for n in all_nights()
     ]
     assert median(rounds) <= 6
     assert max(rounds) <= 12
 
 
-def test_sharing_copes_with_fleets_that_differ_in_size_and_hours(omie_nights):
+def test_sharing_copes_with_fleets_that_differ_in_size_and_hours():
     random, sizes = np.random.default_rng(0), np.geomspace(20_000, 450_000, 10).round().astype(int)
     rounds = [
         rounds_to_converge(
@@ -59,7 +52,7 @@ def test_sharing_copes_with_fleets_that_differ_in_size_and_hours(omie_nights):
                 random.permutation(np.linspace(-4, 3, 10)).tolist(),
             )
         )
-        for night in omie_nights
+        for night in all_nights()
     ]
     assert median(rounds) <= 15
 
