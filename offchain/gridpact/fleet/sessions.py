@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta, timezone, tzinfo
 from pathlib import Path
@@ -9,9 +10,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from gridpact.errors import InputError
+from gridpact.errors import InputError, option
 from gridpact.files.cells import CellError, is_missing, quote
 from gridpact.files.grids import Row, is_workbook
+from gridpact.files.headers import Column
 from gridpact.files.numbers import parse_numbers
 from gridpact.files.records import grids_or_records
 from gridpact.files.table import Table, find_table
@@ -20,19 +22,19 @@ from gridpact.files.times import DAY_S, Stamps, parse_times
 from gridpact.files.unused import unread_sheets
 from gridpact.files.zones import PLACE, read_zone, to_clock, to_utc
 from gridpact.fleet.amounts import LARGEST_KILO_MEDIAN
-from gridpact.fleet.columns import Column
 from gridpact.fleet.layout import Layout, choose_layout
-from gridpact.fleet.moments import ROLES
 from gridpact.fleet.options import LogOptions, flag
 from gridpact.fleet.repeats import RARE_KEYS, Void, find_void
+from gridpact.fleet.timestamps import ROLES
 from gridpact.model.types import Floats, Ints, Progress
 
 MAX_LOG_BYTES = 600_000_000
 MAX_LOG_ROWS = 5_000_000
 
 _LEAST_KWH = 0.1  # that the largest session of any log takes
+_ROUNDING_KWH = 0.16  # of an energy and two readings with one decimal
 _CLOCK_SLACK_S = 2 * 3600
-_HEADING_BYTES = 1000  # in which a title or an envelope may name a zone
+_HEADING_BYTES = 1000  # in which a header or an envelope may name a zone
 _A_ZONE = re.compile(rf"\b(?:UTC|GMT)\b|{PLACE.pattern}")
 
 
@@ -86,9 +88,9 @@ def read_sessions(path: Path, options: LogOptions, progress: Progress) -> Sessio
     data = read_bytes(path, max_bytes=MAX_LOG_BYTES)
     layouts, heading = [], [] if is_workbook(data) else [data[:_HEADING_BYTES].decode("latin-1")]
 
-    def choose(titles: Sequence[str], below: Sequence[Row]) -> dict[str, int]:
-        heading.extend(titles)
-        layouts.append(choose_layout(titles, below, options))
+    def choose(headers: Sequence[str], below: Sequence[Row]) -> dict[str, int]:
+        heading.extend(headers)
+        layouts.append(choose_layout(headers, below, options))
         return {column.key: column.index for column in layouts[-1].columns}
 
     table = find_table(
@@ -116,7 +118,7 @@ def read_sessions(path: Path, options: LogOptions, progress: Progress) -> Sessio
     if not options.energy_unit:
         _check_unit(table.source, layout, kwh, units["energy"])
 
-    warnings = [*layout.warnings, *unread_sheets(table)]
+    warnings = [*layout.warnings, *unread_sheets(table), *_meter_warning(log, layout, kwh)]
     local = any((np.isnan(s.offset_s) & ~np.isnan(s.clock_s)).any() for s in (arrival, departure))
     if local and not (zone or options.timezone) and (said := _A_ZONE.search(" ".join(heading))):
         warnings.append(
@@ -129,16 +131,16 @@ def read_sessions(path: Path, options: LogOptions, progress: Progress) -> Sessio
     return Sessions(
         table.source,
         np.asarray(table.row_numbers, dtype=np.int64),
-        log.cells(layout.marks.id) if layout.marks.id else None,
-        log.cells(layout.marks.connector) if layout.marks.connector else None,
+        log.cells(layout.record.id) if layout.record.id else None,
+        log.cells(layout.record.connector) if layout.record.connector else None,
         arrival,
         departure,
         stay,
         kwh,
         kw,
-        find_void(layout.marks, log.cells, begins, ends, kwh),
+        find_void(layout.record, log.cells, begins, ends, kwh),
         ZoneInfo(options.timezone) if options.timezone else zone,
-        layout.titles,
+        layout.headers,
         units,
         (*warnings, *_swap_warning(begins, ends, swapped)),
     )
@@ -179,11 +181,11 @@ def _times(
 def _apply_zones(
     log: _Log, layout: Layout, ends: Sequence[Stamps], options: LogOptions
 ) -> ZoneInfo | None:
-    """Fill in the offsets that titles and columns give. Returns the one place that they name."""
+    """Fill in the offsets that headers and columns give. Returns the one place that they name."""
     named: set[tzinfo] = set()
-    for role, moment, stamps in zip(ROLES, (layout.arrival, layout.departure), ends, strict=True):
-        if moment and moment.zone:
-            _read_in(stamps, moment.zone, np.flatnonzero(np.isnan(stamps.offset_s)))
+    for role, time, stamps in zip(ROLES, (layout.arrival, layout.departure), ends, strict=True):
+        if time and time.zone:
+            _read_in(stamps, time.zone, np.flatnonzero(np.isnan(stamps.offset_s)))
         if column := layout.zones.get(role):
             cells = log.cells(column)
             zones = {cell: _zone(log, column, cell, options) for cell in dict.fromkeys(cells)}
@@ -204,7 +206,7 @@ def _is_a_place(zone: tzinfo) -> bool:
 
 
 def _read_in(stamps: Stamps, zone: tzinfo, rows: Ints) -> None:
-    """Put rows on a zone's clock. One that has an offset already keeps its moment."""
+    """Put rows on a zone's clock. One that has an offset already keeps its timestamp."""
     clock, offset = stamps.clock_s[rows], stamps.offset_s[rows]
     utc = np.where(np.isnan(offset), to_utc(clock, zone), clock - offset)
     stamps.clock_s[rows] = to_clock(utc, zone)
@@ -212,7 +214,7 @@ def _read_in(stamps: Stamps, zone: tzinfo, rows: Ints) -> None:
 
 
 def _zone(log: _Log, column: Column, cell: str, options: LogOptions) -> tzinfo | None:
-    if is_missing(cell) or cell.strip() == column.title:
+    if is_missing(cell) or cell.strip() == column.header:
         return None
     problem = "is not a time zone or a UTC offset"
     try:
@@ -246,6 +248,23 @@ def _check_unit(source: str, layout: Layout, kwh: Floats, unit: str) -> None:
             f"{np.median(positive):,.4g} kWh. Give its unit with {flag('energy_unit')}, or, if it "
             f"is a meter reading, name another column with {flag('energy_column')}."
         )
+
+
+def _meter_warning(log: _Log, layout: Layout, kwh: Floats) -> list[str]:
+    metered = np.full(len(kwh), np.nan)
+    with suppress(InputError):  # readings that are not used may be unreadable
+        metered = layout.readings.read(log.cells, log.numbers)[0] if layout.readings else metered
+    known = metered > 0
+    rounding = 1 if (metered[known] % 1 == 0).all() else _ROUNDING_KWH
+    rows = np.flatnonzero(known & (np.abs(kwh - metered) > rounding + 0.01 * metered))
+    if not rows.size:
+        return []
+    return [
+        f"the energy {quote(str(layout.energy))} disagrees with the meter readings in {rows.size:,} "
+        f"of the rows, first in row {log.table.row_numbers[rows[0]]} ({kwh[rows[0]]:g} kWh, against "
+        f"{metered[rows[0]]:g}): to use the readings, give "
+        f"{option('energy_column', str(layout.readings))}"
+    ]
 
 
 def _swap_warning(begins: Floats, ends: Floats, swapped: int) -> tuple[str, ...]:

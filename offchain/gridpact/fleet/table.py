@@ -7,8 +7,10 @@ import numpy as np
 
 from gridpact.errors import InputError
 from gridpact.files.output import csv_text, write_file
-from gridpact.files.slots import read_horizon
-from gridpact.files.table import Table, read_table
+from gridpact.files.slots import horizon_of
+from gridpact.files.table import Table
+from gridpact.files.text import read_bytes
+from gridpact.files.timed_table import by_name, find_timed_table
 from gridpact.fleet.plans import MAX_SLOT_MWH, WH_PER_MWH, from_running_totals, most_by_each_slot
 from gridpact.model.horizon import Horizon
 from gridpact.model.requirements import Requirements
@@ -62,8 +64,8 @@ def _decimal(mwh: float) -> str:
 
 
 def _read(path: Path, horizon: Horizon | None) -> Requirements:
-    table = read_table(path, dict.fromkeys(("start", *_AMOUNTS), ()))
-    own = read_horizon(table)
+    found = find_timed_table(read_bytes(path), str(path), by_name(dict.fromkeys(_AMOUNTS, ())))
+    table, own = found.table, horizon_of(found)
     # A lone row does not show how long its slot is.
     if horizon is not None and own.starts != horizon.starts:
         raise InputError(
