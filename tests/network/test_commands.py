@@ -74,8 +74,8 @@ def test_terms_that_do_not_suit_the_member_are_refused_before_it_stakes(
     aggregator, example, tmp_path
 ):
     key = ("--dev-account", 1)
-    refused(aggregator(*key, "--max-stake", 0.5), 2, "asks for a stake of 1 ETH")
-    refused(aggregator(*key, "--min-round-seconds", 600), 2, "allows only 120 s")
+    refused(aggregator(*key, "--max-stake", 0.5), 2, "1 ETH, more than --max-stake 0.5.")
+    refused(aggregator(*key, "--min-round-seconds", 600), 2, "give --min-round-seconds 120.")
     refused(aggregator(*key, table=example.table("south")), 2, "more than twice")
     refused(aggregator(*key, "--attack", "shift"), 2, "sharing protocol does not have")
     late = tmp_path / "late.csv"

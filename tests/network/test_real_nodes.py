@@ -270,7 +270,7 @@ def test_no_stake_goes_to_a_deployment_that_can_still_be_reorganised_away(url, e
     node.request("evm_revert", fork)
     node.request("anvil_setCode", address, "0x00")  # it would take any payment
     node.request("anvil_mine", 20)
-    with pytest.raises(InputError, match="Something else is there now"):
+    with pytest.raises(InputError, match="Other code or terms are there now"):
         careful.step()
     assert node.w3.eth.get_transaction_count(member.address) == nonce
     node.request("anvil_setCode", address, "0x")

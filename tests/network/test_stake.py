@@ -122,12 +122,12 @@ def member_of(example, url, version=2, **rules):
 @pytest.mark.parametrize(
     ("rules", "flag", "override"),
     [
-        ({"closing_time": 2**40 - 1}, "--max-lock-days", {"max_lock_days": 10**8}),
-        ({"challenge_seconds": 2**32 - 1}, "--max-lock-days", {"max_lock_days": 10**5}),
-        ({"round_seconds": 2**32 - 1}, "--max-lock-days", {"max_lock_days": 10**5}),
-        ({"join_seconds": 2**32 - 1}, "--max-lock-days", {"max_lock_days": 10**5}),
-        ({"challenge_seconds": 4}, "--min-round-seconds 4", {"min_round_seconds": 4}),
-        ({"stake_wei": 2 * 10**18}, "--max-stake", {"max_stake_eth": 2}),
+        ({"closing_time": 2**40 - 1}, "max_lock_days", {"max_lock_days": 10**8}),
+        ({"challenge_seconds": 2**32 - 1}, "max_lock_days", {"max_lock_days": 10**5}),
+        ({"round_seconds": 2**32 - 1}, "max_lock_days", {"max_lock_days": 10**5}),
+        ({"join_seconds": 2**32 - 1}, "max_lock_days", {"max_lock_days": 10**5}),
+        ({"challenge_seconds": 4}, "min_round_seconds=4", {"min_round_seconds": 4}),
+        ({"stake_wei": 2 * 10**18}, "max_stake_eth=1", {"max_stake_eth": 2}),
     ],
 )
 def test_hostile_terms_are_refused_unless_accepted_knowingly(example, url, rules, flag, override):
@@ -142,11 +142,11 @@ def test_a_chain_too_slow_or_too_small_for_the_terms_is_refused(example):
     with anvil() as chain:
         pact, aggregator = member_of(example, chain.url, round_seconds=30)
         pact.connection.request("anvil_mine", 20, 12)
-        with pytest.raises(InputError, match=r"every 12 s.*--min-round-blocks 2"):
+        with pytest.raises(InputError, match=r"every 12 s.*min_round_blocks=2"):
             aggregator()
         pact.connection.request("evm_setBlockGasLimit", hex(300_000))
         pact.connection.request("anvil_mine", 1, 12)
-        with pytest.raises(InputError, match="--min-block-gas 300000"):
+        with pytest.raises(InputError, match="min_block_gas=300000"):
             aggregator(min_round_blocks=0)
         assert aggregator(min_round_blocks=0, min_block_gas=300_000).result()["status"] == "joining"
 
@@ -167,7 +167,7 @@ def test_gas_money_is_counted_for_every_epoch_that_the_others_can_force(example,
 
     assert "restarts can make up to 36" in with_money_for(20)
     assert with_money_for(40) == ""
-    with pytest.raises(InputError, match="--min-gas-rounds 1"):
+    with pytest.raises(InputError, match="min_gas_rounds=1"):
         with_money_for(1)
 
 

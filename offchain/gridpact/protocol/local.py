@@ -1,27 +1,51 @@
 """A member's local problem: eq. 7a for consensus, a projection for sharing."""
 
+from functools import singledispatch
+
 import numpy as np
 
 from gridpact.model.types import Floats, Ints
 from gridpact.protocol.consensus import ConsensusModel
 from gridpact.protocol.feasible import FeasibleSet
 from gridpact.protocol.reference import ReferenceModel, Submission
+from gridpact.protocol.sharing import SharingModel
 
 # As a share of rho. Where the problem is not convex, steps use this curvature.
 _LEAST_CURVATURE = 0.05
 _MAX_DESCENTS = 4
 
 
+@singledispatch
 def propose(
     model: ReferenceModel, member: int, feasible: FeasibleSet, start: Ints | None = None
 ) -> Ints:
-    """The honest proposal for the open round. `start` is the member's last schedule, if any."""
-    anchor = model.anchor(member)
-    largest = max(slot.rho for slot in model.terms.slots)
-    price, slope, curvature, rho = np.array(model.terms.slots, float).T / float(largest)
-    if not isinstance(model, ConsensusModel):
-        return feasible.solve(-rho * anchor[0], rho).schedule_wh.reshape(model.shape)
+    """The honest proposal for the open round. `start` is the member's last schedule, if any.
 
+    Each protocol registers its solver for the class of its reference model.
+    """
+    raise NotImplementedError(f"no local solver is registered for {type(model).__name__}")
+
+
+def _scaled_market(model: ReferenceModel) -> Floats:
+    """Rows of price, slope, curvature and rho, in units of the largest rho."""
+    largest = max(slot.rho for slot in model.terms.slots)
+    return np.array(model.terms.slots, float).T / float(largest)
+
+
+@propose.register
+def _sharing(
+    model: SharingModel, member: int, feasible: FeasibleSet, start: Ints | None = None
+) -> Ints:
+    *_, rho = _scaled_market(model)
+    return feasible.solve(-rho * model.anchor(member)[0], rho).schedule_wh.reshape(model.shape)
+
+
+@propose.register
+def _consensus(
+    model: ConsensusModel, member: int, feasible: FeasibleSet, start: Ints | None = None
+) -> Ints:
+    anchor = model.anchor(member)
+    price, slope, curvature, rho = _scaled_market(model)
     others, weight = len(model.members) - 1, model.weight
     own_anchor = anchor[model.row(member)]
     rest = anchor.sum(axis=0) - own_anchor
