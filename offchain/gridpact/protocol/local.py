@@ -29,7 +29,8 @@ def propose(
 def _scaled_market(model: ReferenceModel) -> Floats:
     """Rows of price, slope, curvature and rho, in units of the largest rho."""
     largest = max(slot.rho for slot in model.terms.slots)
-    return np.array(model.terms.slots, float).T / float(largest)
+    rows: Floats = np.array(model.terms.slots, float).T / float(largest)
+    return rows
 
 
 @propose.register
