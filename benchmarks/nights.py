@@ -12,7 +12,8 @@ from gridpact.market.table import EXAMPLE_TABLE
 from gridpact.model.horizon import make_horizon
 from gridpact.model.impact import PriceImpact, nights
 from gridpact.protocol.names import CONTRACT_VERSION, Protocol
-from gridpact.scenario.load import Party, Scenario
+from gridpact.scenario.load import LoadedScenario
+from gridpact.scenario.members import Party
 from gridpact.scenario.settings import PactSettings
 
 PAPER_FLEET = 150_000
@@ -30,14 +31,14 @@ def scenario(
     shifts: Sequence[float] | None = None,
     version: int = CONTRACT_VERSION,
     **pact: Any,
-) -> Scenario:
+) -> LoadedScenario:
     """Members m0, m1 and so on, on a bundled night or on a given price impact."""
     impact, seed = (all_nights()[night], 1000 * night) if isinstance(night, int) else (night, 0)
     parties = tuple(
         Party.of(f"m{i}", sample_fleet(impact.horizon, count, seed + i, shifts[i] if shifts else 0))
         for i, count in enumerate(vehicles)
     )
-    return Scenario(protocol, impact, parties, PactSettings(**pact), contract_version=version)
+    return LoadedScenario(protocol, impact, parties, PactSettings(**pact), contract_version=version)
 
 
 def in_quarters(impact: PriceImpact) -> PriceImpact:
@@ -47,7 +48,7 @@ def in_quarters(impact: PriceImpact) -> PriceImpact:
     return PriceImpact(horizon, *(np.repeat(column, 4) for column in columns))
 
 
-def unlike(protocol: Protocol, night: int, version: int = CONTRACT_VERSION) -> Scenario:
+def unlike(protocol: Protocol, night: int, version: int = CONTRACT_VERSION) -> LoadedScenario:
     """Ten fleets of 20,000 to 450,000 vehicles, whose hours lie up to 7 apart."""
     random = np.random.default_rng(0)
     shifts = [random.permutation(np.linspace(-4, 3, 10)) for _ in range(night + 1)][-1]

@@ -9,7 +9,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 from gridpact.fleet.sample import sample_fleet
 from gridpact.model.horizon import make_horizon
 from gridpact.model.impact import PriceImpact
-from gridpact.scenario.load import Party, load_scenario
+from gridpact.scenario.load import load_scenario
+from gridpact.scenario.members import Party
 from gridpact.simulation.run import run
 
 

@@ -32,7 +32,8 @@ from gridpact.protocol.feasible import feasible_set
 from gridpact.protocol.local import propose
 from gridpact.protocol.replies import best_alone
 from gridpact.protocol.versions import spec_of
-from gridpact.scenario.load import Party, Scenario
+from gridpact.scenario.load import LoadedScenario
+from gridpact.scenario.members import Party
 
 LOGS = {
     "Norway, homes": ("norway_sorensen_residential.csv", "Europe/Oslo"),
@@ -74,7 +75,7 @@ def solver() -> None:
             slow = time.process_time() - start
             compared = [f"{slow:.2f}", f"{slow / ours:.0f}", f"{abs(schedule - theirs).max():.0f}"]
         parties = tuple(Party.of(f"m{i}", fleet) for i, fleet in enumerate(fleets))
-        proposals = [proposal(Scenario(p, impact, parties)) for p in ("sharing", "consensus")]
+        proposals = [proposal(LoadedScenario(p, impact, parties)) for p in ("sharing", "consensus")]
         dispatch = cpu(Dispatch.of, stays, NIGHT.horizon, schedule)
         tracemalloc.start()
         feasible_set(fleets[0]).solve(impact.price, 100 * bend)
@@ -84,7 +85,7 @@ def solver() -> None:
         row(f"{count:,}", *times[:2], *compared, *times[2:], f"{peak / 1e6:,.1f}")
 
 
-def proposal(planned: Scenario) -> float:
+def proposal(planned: LoadedScenario) -> float:
     """The median over the members and the first three rounds."""
     terms, sets = planned.terms(), [feasible_set(fleet) for fleet in planned.fleets]
     model, times, last = spec_of(terms).model(terms, (0, 1, 2)), [], {}

@@ -19,7 +19,8 @@ from gridpact.model.impact import PriceImpact
 from gridpact.protocol.fixed import pack
 from gridpact.protocol.revert import Revert
 from gridpact.protocol.terms import GAS_CAP
-from gridpact.scenario.load import Party, Scenario
+from gridpact.scenario.load import LoadedScenario
+from gridpact.scenario.members import Party
 from gridpact.scenario.settings import PactSettings
 
 PROTOCOLS = ("consensus", "sharing")
@@ -33,7 +34,7 @@ def declared(protocol, energies_wh, slots, version=2, **pact):
     impact = PriceImpact(horizon, 60 + 70 * np.sin(t + 4), 0.003 * (1 + t % 3), 1e-6 * (t % 2))
     parties = tuple(Party(f"m{i}", energy) for i, energy in enumerate(energies_wh))
     pact = {"challenge_seconds": 170} | pact  # so that no two spans are equal
-    return Scenario(protocol, impact, parties, PactSettings(**pact), contract_version=version)
+    return LoadedScenario(protocol, impact, parties, PactSettings(**pact), contract_version=version)
 
 
 def refused(name, action, *arguments, **options):

@@ -53,6 +53,12 @@ def test_the_tutorial_ends_with_a_proven_cheat_and_a_bill(tmp_path):
     assert "Transfer" in printed["statement"]
 
 
+def test_the_python_references_script_prints_what_it_says():
+    script = blocks("docs/reference/python.md", "python")[0]
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert printed == script.rpartition("# ")[2]
+
+
 def test_the_readmes_script_runs(tmp_path):
     (script,) = blocks("README.md", "python")
     subprocess.run(

@@ -1,7 +1,7 @@
 """EV aggregators plan their day-ahead bids together through a smart contract.
 
 The public API is `__all__` here and in `prosumers`, `stations` and `curtailment`. All else is
-private. Each function returns the document that its command prints with `--json`.
+private. Start at `Scenario` and `simulate`.
 """
 
 from importlib import import_module
@@ -13,32 +13,48 @@ if TYPE_CHECKING:
     from gridpact.api.aggregator import Aggregator
     from gridpact.api.auditing import audit_archive, audit_pact
     from gridpact.api.deployment import deploy_pact, pact_contract
-    from gridpact.api.scenarios import run_scenario
+    from gridpact.api.history import History, read_history
+    from gridpact.api.running import run_scenario
+    from gridpact.api.scenario import Scenario
+    from gridpact.api.simulation import Run, simulate
     from gridpact.chain.provider import InProcessProvider
+    from gridpact.client.strategy import Turn
 
 __all__ = [
     "Aggregator",
     "ChainError",
     "GridpactError",
+    "History",
     "InProcessProvider",
     "InputError",
     "MismatchError",
+    "Run",
+    "Scenario",
+    "Turn",
     "audit_archive",
     "audit_pact",
     "deploy_pact",
     "pact_contract",
+    "read_history",
     "run_scenario",
+    "simulate",
 ]
 
-# Loaded on first use, because web3 and numpy would make every `--help` wait a second.
+# Loaded on first use, because web3 and pandas would make every `--help` wait a second.
 _HOMES = {
     "Aggregator": "api.aggregator",
+    "History": "api.history",
     "InProcessProvider": "chain.provider",
+    "Run": "api.simulation",
+    "Scenario": "api.scenario",
+    "Turn": "client.strategy",
     "audit_archive": "api.auditing",
     "audit_pact": "api.auditing",
     "deploy_pact": "api.deployment",
     "pact_contract": "api.deployment",
-    "run_scenario": "api.scenarios",
+    "read_history": "api.history",
+    "run_scenario": "api.running",
+    "simulate": "api.simulation",
 }
 
 

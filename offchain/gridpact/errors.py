@@ -68,9 +68,9 @@ def option(name: str, *values: object, flag: str | None = None) -> str:
 
 
 @contextmanager
-def located(place: str) -> Iterator[None]:
+def located(place: str, separator: str = ": ") -> Iterator[None]:
     """Put the place in front of any `InputError`."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(f"{place}{separator}{error}") from None

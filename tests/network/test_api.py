@@ -129,7 +129,17 @@ def test_the_example_on_eth_tester(tmp_path):
 
 
 def test_the_example_of_an_attack(tmp_path):
-    assert script("own_attack.py", folder=tmp_path).startswith("city cheated in epoch 0, round 2")
+    assert "\ncity cheated in epoch 0, round 2" in script("own_attack.py", folder=tmp_path)
+
+
+def test_the_example_of_a_sweep(tmp_path):
+    assert "rho 0.01: converged" in script("sweep_rho.py", folder=tmp_path)
+    assert (tmp_path / "rho.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_example_of_a_detector(tmp_path):
+    rows = [line.split() for line in script("own_detector.py", folder=tmp_path).splitlines()]
+    assert ["none", "1.0", "1.0"] in rows and ["proportional:0.16", "1.0", "0.0"] in rows
 
 
 def test_the_examples_of_one_member_and_of_an_audit(example, deploy, node_url, tmp_path):

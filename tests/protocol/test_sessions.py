@@ -22,7 +22,8 @@ from gridpact.protocol.feasible.sessions import SessionSet
 from gridpact.protocol.local import propose
 from gridpact.protocol.reference import Submission
 from gridpact.protocol.versions import spec_of
-from gridpact.scenario.load import Party, Scenario
+from gridpact.scenario.load import LoadedScenario
+from gridpact.scenario.members import Party
 from gridpact.scenario.settings import PactSettings
 from gridpact.simulation import baselines
 from gridpact.simulation.run import run
@@ -161,7 +162,7 @@ def hostile_pact(random, protocol, version, slots, weight):
         Party(f"m{i}", max(round(f.energy_mwh * 1e6), 1000), f) for i, f in enumerate(fleets)
     ]
     pact = PactSettings(rho=rho and min(rho, 9e6), round_limit=20)
-    return Scenario(protocol, impact, tuple(parties), pact, contract_version=version)
+    return LoadedScenario(protocol, impact, tuple(parties), pact, contract_version=version)
 
 
 @settings(max_examples=60)
@@ -229,7 +230,7 @@ def test_a_pact_and_its_baselines_match_programs_over_all_sessions(protocol, ste
     stays = [random_stays(count, count) for count in (20, 40, 70)]
     fleets = [by_session(each, impact.horizon) for each in stays]
     parties = tuple(Party.of(f"m{i}", fleet) for i, fleet in enumerate(fleets))
-    result = run(Scenario(protocol, impact, parties), off_chain=True)
+    result = run(LoadedScenario(protocol, impact, parties), off_chain=True)
 
     def best(members, price, slope):
         capacity = np.vstack([capacity_kwh(stays[m], impact.horizon) for m in members])

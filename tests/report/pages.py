@@ -11,7 +11,8 @@ import numpy as np
 from gridpact.fleet.sample import sample_fleet
 from gridpact.model.horizon import make_horizon
 from gridpact.model.impact import PriceImpact
-from gridpact.scenario.load import Party, Scenario
+from gridpact.scenario.load import LoadedScenario
+from gridpact.scenario.members import Party
 from gridpact.scenario.settings import PactSettings
 
 HOSTILE = [
@@ -32,7 +33,7 @@ def scenario(names, protocol="consensus", slot_minutes=60, start="2025-03-04T12:
     fleets = [
         sample_fleet(horizon, 200_000 * (1 + n % 3) // len(names), n) for n in range(len(names))
     ]
-    return Scenario(protocol, impact, (*map(Party.of, names, fleets),), PactSettings(**pact))
+    return LoadedScenario(protocol, impact, (*map(Party.of, names, fleets),), PactSettings(**pact))
 
 
 def with_prices(given, price):

@@ -11,7 +11,8 @@ from gridpact.client.attacks import KINDS, Attack
 from gridpact.market.load import load_market
 from gridpact.market.table import EXAMPLE_TABLE, write_table
 from gridpact.model.impact import nights
-from gridpact.scenario.load import Party, Scenario
+from gridpact.scenario.load import LoadedScenario
+from gridpact.scenario.members import Party
 from gridpact.scenario.settings import PactSettings
 from gridpact.simulation.pool import Pool
 from gridpact.simulation.run import run
@@ -29,7 +30,9 @@ def night():
 def run_of(trial, rounds, attacks=(), **pact):
     parties = (*map(Party.of, "abc", trial.fleets),)
     settings = PactSettings(round_limit=rounds, **pact)
-    given = Scenario(trial.protocol, trial.night, parties, settings, contract_version=trial.version)
+    given = LoadedScenario(
+        trial.protocol, trial.night, parties, settings, contract_version=trial.version
+    )
     return run(given, attacks=attacks, enforce=False, off_chain=True)
 
 

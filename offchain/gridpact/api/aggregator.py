@@ -4,7 +4,7 @@ import logging
 from dataclasses import fields
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gridpact.audit.trail import Trail
 from gridpact.audit.verdict import Audit
@@ -23,6 +23,7 @@ from gridpact.client.strategy import Strategy
 from gridpact.errors import ChainError, InputError, located
 from gridpact.files.config import check_flags
 from gridpact.files.output import check_folder
+from gridpact.files.text import File
 from gridpact.fleet.options import LogOptions, market_zone
 from gridpact.fleet.source import read_fleet
 from gridpact.market.bids import BidOptions
@@ -31,6 +32,9 @@ from gridpact.protocol.feasible import feasible_set
 from gridpact.protocol.fixed import WH_PER_MWH
 from gridpact.protocol.ledger import Phase
 from gridpact.protocol.terms import ENERGY_ALLOWANCE
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 log = logging.getLogger("gridpact")
 
@@ -42,7 +46,7 @@ class Aggregator:
         self,
         rpc: Rpc | Connection,
         address: str,
-        table: str | PathLike[str],
+        table: "pd.DataFrame | str | PathLike[str]",
         *,
         account: Signer,
         strategy: Strategy | str | None = None,
@@ -62,7 +66,7 @@ class Aggregator:
         self._name = terms.names[number]
         with located(f"member {self._name!r}"):
             self._fleet, notes, warnings = read_fleet(
-                Path(table),
+                file := _as_file(table),
                 terms.horizon,
                 log_options,
                 summed=summed,
@@ -75,7 +79,7 @@ class Aggregator:
         feasible, declared_wh = feasible_set(self._fleet), terms.members[number].energy_wh
         if feasible.energy > ENERGY_ALLOWANCE * declared_wh:
             raise InputError(
-                f"{table}: the fleet needs {self._fleet.energy_mwh:,.6g} MWh, more than twice the "
+                f"{file}: the fleet needs {self._fleet.energy_mwh:,.6g} MWh, more than twice the "
                 f"{declared_wh / WH_PER_MWH:,.6g} MWh declared for {self._name!r}. Check the "
                 "file, or have the pact deployed again."
             )
@@ -171,6 +175,14 @@ class Aggregator:
                 "with the table or log of that time."
             )
         return schedule_wh / WH_PER_MWH
+
+
+def _as_file(table: object) -> File:
+    if isinstance(table, str | PathLike):
+        return Path(table)
+    from gridpact.api.frames import frame_file  # loads pandas
+
+    return frame_file(table)
 
 
 def member_number(follower: Follower, signer: Signer) -> int:

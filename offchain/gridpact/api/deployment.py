@@ -2,9 +2,9 @@
 
 import logging
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from gridpact.api.scenarios import open_scenario
+from gridpact.api.running import open_scenario
 from gridpact.chain.connection import Connection, Rpc
 from gridpact.chain.contract import Web3Contract
 from gridpact.chain.deployer import deploy
@@ -15,12 +15,15 @@ from gridpact.errors import InputError
 from gridpact.protocol.names import Protocol
 from gridpact.protocol.terms import Terms
 from gridpact.protocol.versions import spec_of
-from gridpact.scenario.load import Scenario
+from gridpact.scenario.load import LoadedScenario
+
+if TYPE_CHECKING:
+    from gridpact.api.scenario import Scenario
 
 
 def deploy_pact(
     rpc: Rpc,
-    scenario: str | PathLike[str] | None = None,
+    scenario: "Scenario | str | PathLike[str] | None" = None,
     *,
     account: Signer,
     protocol: Protocol | None = None,
@@ -44,7 +47,7 @@ def deploy_terms(connection: Connection, signer: Signer, terms: Terms) -> dict[s
     return {"address": contract.address, "transaction": transaction}
 
 
-def terms_on(connection: Connection, scenario: Scenario) -> Terms:
+def terms_on(connection: Connection, scenario: LoadedScenario) -> Terms:
     numbers = []
     for party in scenario.parties:
         place = f"{scenario.source}, member {party.name!r}"

@@ -24,9 +24,9 @@ class Influence:
         return self.outlier if self.deviation > round(threshold * SCALE) else None
 
 
-def influence(model: ReferenceModel) -> Influence:
-    """Eq. 13, for a consensus epoch that has closed rounds 0 and 1."""
-    first, second = (model.rounds[number].submissions for number in (0, 1))
+def influence(model: ReferenceModel, number: int = 1) -> Influence:
+    """Eq. 13, for a consensus epoch that has closed this round and the one before."""
+    first, second = (model.rounds[n].submissions for n in (number - 1, number))
     first_schedules = [model.own(first[member]) for member in model.members]
     sizes = [int(first_schedule.sum()) for first_schedule in first_schedules]
     differences = [

@@ -10,15 +10,15 @@ from gridpact.protocol.names import CONTRACT_VERSION, Protocol
 
 if TYPE_CHECKING:
     from gridpact.model.types import Progress
-    from gridpact.scenario.load import Scenario
+    from gridpact.scenario.load import LoadedScenario
 
 
 def open_scenario(
     path: Path | None, protocol: Protocol | None, report: "Progress", version: int | None = None
-) -> "Scenario":
-    from gridpact.api import scenarios
+) -> "LoadedScenario":
+    from gridpact.api import running
 
-    loaded = scenarios.open_scenario(path, protocol, version, report)
+    loaded = running.open_scenario(path, protocol, version, report)
     for line in loaded.notes:
         note(line)
     for line in loaded.warnings:

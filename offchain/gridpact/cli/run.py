@@ -18,7 +18,7 @@ from gridpact.cli.flags import ContractVersion, NoEnforce, ProtocolFlag, Scenari
 from gridpact.cli.statement import print_statement
 
 if TYPE_CHECKING:
-    from gridpact.simulation.results import Run
+    from gridpact.simulation.results import Results
 
 
 def run(
@@ -47,29 +47,20 @@ def run(
     json: JsonFlag = False,
 ) -> None:
     """Deploy a pact on an in-process chain, run all its members, and audit it."""
-    from gridpact.files.output import check_folder
-    from gridpact.simulation.run import run as run_all
+    from gridpact.api.running import run_and_write
 
-    if out:
-        check_folder(out)
     with progress() as report:
-        loaded = open_scenario(scenario, protocol, report, contract_version)
-        result = run_all(
-            loaded,
+        result, warnings = run_and_write(
+            lambda: open_scenario(scenario, protocol, report, contract_version),
+            out,
+            report,
             attacks=attack or (),
             enforce=not no_enforce,
             off_chain=off_chain,
             rpc=rpc,
-            progress=report,
         )
-        warnings = result.warnings
-        if out:
-            report("writing the report", 0, None)
-            from gridpact.report.folder import write_run
-
-            warnings += write_run(out, result)
     if json:
-        print_json(result.to_json() | {"warnings": [*loaded.warnings, *warnings]})
+        print_json(result.to_json(warnings))
     else:
         _summarise(result)
     for line in warnings:
@@ -79,7 +70,7 @@ def run(
     raise typer.Exit(result.audit.ledger.status != "converged")
 
 
-def _summarise(result: "Run") -> None:
+def _summarise(result: "Results") -> None:
     ledger, costs = result.audit.ledger, result.cost_eur
     print_outcome(result.audit)
     say()

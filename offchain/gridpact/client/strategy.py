@@ -15,7 +15,16 @@ from gridpact.protocol.reference import ReferenceModel
 
 @dataclass(frozen=True, eq=False)
 class Turn:
-    """One member's turn. `member` is its number in the terms, and `row` its block of a proposal."""
+    """What a strategy is told when its member has to propose.
+
+    Attributes:
+        epoch: The open epoch, from 0.
+        round: The open round, from 0.
+        member: The member's number in the terms.
+        row: The row of a proposal that is the member's own block.
+        proposal_mwh: The honest proposal: members by slots in consensus, and one row in sharing.
+        anchor_mwh: The public vector that the proposal answers, in the same shape.
+    """
 
     epoch: int
     round: int

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 
@@ -34,12 +35,29 @@ _CHUNK_BYTES = 1 << 20
 _LONGEST_WESTERN_RUN = 3
 
 
-def read_bytes(path: Path, *, max_bytes: int = MAX_BYTES) -> bytes:
+@dataclass(frozen=True)
+class MemoryFile:
+    """Content that a script holds, for the readers of files. Messages call it by its `name`."""
+
+    name: str
+    data: bytes = field(repr=False)
+
+    def __str__(self) -> str:
+        return self.name
+
+
+File = Path | MemoryFile
+
+
+def read_bytes(path: File, *, max_bytes: int = MAX_BYTES) -> bytes:
     """The content of a file or pipe, refused unread if it is known to be too large."""
     try:
-        if path.is_dir():
+        if isinstance(path, MemoryFile):
+            if len(path.data) <= max_bytes:
+                return path.data
+        elif path.is_dir():
             raise InputError(f"{path}: is a folder. Name a file.")
-        if path.stat().st_size <= max_bytes:
+        elif path.stat().st_size <= max_bytes:
             with path.open("rb") as file:
                 data = file.read(max_bytes + 1)
             if len(data) <= max_bytes:

@@ -10,6 +10,7 @@ import numpy as np
 from gridpact.errors import InputError, option
 from gridpact.files.cells import is_missing
 from gridpact.files.slots import MAX_DAYS
+from gridpact.files.text import File
 from gridpact.files.times import DAY_S
 from gridpact.files.zones import to_utc
 from gridpact.fleet.account import LEFT_OUT, Judged, count_rows, judge, show_rows
@@ -55,7 +56,7 @@ class LogFleet:
 
 
 def fleet_from_log(
-    path: Path,
+    path: File,
     horizon: Horizon,
     options: LogOptions,
     progress: Progress = no_progress,

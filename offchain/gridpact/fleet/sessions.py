@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta, timezone, tzinfo
-from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -17,7 +16,7 @@ from gridpact.files.headers import Column
 from gridpact.files.numbers import parse_numbers
 from gridpact.files.records import grids_or_records
 from gridpact.files.table import Table, find_table
-from gridpact.files.text import read_bytes
+from gridpact.files.text import File, read_bytes
 from gridpact.files.times import DAY_S, Stamps, parse_times
 from gridpact.files.unused import unread_sheets
 from gridpact.files.zones import PLACE, read_zone, to_clock, to_utc
@@ -84,7 +83,7 @@ class _Log:
             raise self.table.error(error.index, self._last, error.problem) from None
 
 
-def read_sessions(path: Path, options: LogOptions, progress: Progress) -> Sessions:
+def read_sessions(path: File, options: LogOptions, progress: Progress) -> Sessions:
     data = read_bytes(path, max_bytes=MAX_LOG_BYTES)
     layouts, heading = [], [] if is_workbook(data) else [data[:_HEADING_BYTES].decode("latin-1")]
 

@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import tzinfo
-from pathlib import Path
 
 from gridpact.errors import InputError, option
 from gridpact.files.cells import fold
 from gridpact.files.grids import grids
-from gridpact.files.text import read_bytes
+from gridpact.files.text import File, read_bytes
 from gridpact.fleet.options import LogOptions
 from gridpact.fleet.table import read_requirements
 from gridpact.model.horizon import Horizon
@@ -20,7 +19,7 @@ _MAX_TABLE_BYTES = 10_000_000
 
 
 def read_fleet(
-    path: Path,
+    path: File,
     horizon: Horizon,
     options: LogOptions,
     *,
@@ -30,7 +29,7 @@ def read_fleet(
     progress: Progress = no_progress,
 ) -> tuple[Requirements, Sequence[str], Sequence[str]]:
     """The fleet, with the notes and the warnings from reading it."""
-    if _is_table(path):
+    if is_table(path):
         if given := sorted(options.model_fields_set):
             raise InputError(
                 f"{path}: is a requirements table, and {option(given[0])} is for a charging log. "
@@ -51,7 +50,7 @@ def read_fleet(
     return found.requirements, found.notes, found.warnings
 
 
-def _is_table(path: Path) -> bool:
+def is_table(path: File) -> bool:
     with suppress(InputError):  # the log's reader says what is wrong with the file
         for grid in grids(read_bytes(path, max_bytes=_MAX_TABLE_BYTES), str(path)):
             if any(fold(cell) in _TABLE_COLUMNS for _, cells in grid.head() for cell in cells):

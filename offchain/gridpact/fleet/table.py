@@ -9,7 +9,7 @@ from gridpact.errors import InputError
 from gridpact.files.output import csv_text, write_file
 from gridpact.files.slots import horizon_of
 from gridpact.files.table import Table
-from gridpact.files.text import read_bytes
+from gridpact.files.text import File, read_bytes
 from gridpact.files.timed_table import by_name, find_timed_table
 from gridpact.fleet.plans import MAX_SLOT_MWH, WH_PER_MWH, from_running_totals, most_by_each_slot
 from gridpact.model.horizon import Horizon
@@ -21,19 +21,25 @@ _KWH = 1000
 _MAX_REPAIR_SHARE = 1e-3
 
 
-def read_requirements(
-    path: Path, horizon: Horizon | None = None, member: str | None = None
-) -> Requirements:
+def read_requirements(path: File, horizon: Horizon | None = None) -> Requirements:
     """Read a table whose slots are those of `horizon`, and repair what rounding did to it.
 
     The plans that come back are whole watt-hours, are feasible, and have the same total.
     """
-    try:
-        return _read(path, horizon)
-    except InputError as error:
-        if member is None:
-            raise
-        raise InputError(f"member {member!r}: {error}") from None
+    found = find_timed_table(read_bytes(path), str(path), by_name(dict.fromkeys(_AMOUNTS, ())))
+    table, own = found.table, horizon_of(found)
+    # A lone row does not show how long its slot is.
+    if horizon is not None and own.starts != horizon.starts:
+        raise InputError(
+            f"{table.source}: its slots ({own}) differ from the market's ({horizon}). "
+            "Make the table for the same start, hours and slot length."
+        )
+    horizon = horizon or own
+    earliest, latest, limit = (_watt_hours(table, name) for name in _AMOUNTS)
+    upper, lower = np.rint(np.cumsum([earliest, latest], axis=1)).astype(np.int64)
+    limit_wh = np.ceil(limit.round(3)).astype(np.int64)
+    _check(table, horizon, upper, lower, limit_wh)
+    return from_running_totals(horizon, upper, lower, limit_wh)
 
 
 def requirements_rows(requirements: Requirements) -> list[dict[str, str | float]]:
@@ -61,23 +67,6 @@ def write_requirements(path: Path, requirements: Requirements, *, made_from: Pat
 
 def _decimal(mwh: float) -> str:
     return np.format_float_positional(mwh + 0.0, precision=9, trim="-")
-
-
-def _read(path: Path, horizon: Horizon | None) -> Requirements:
-    found = find_timed_table(read_bytes(path), str(path), by_name(dict.fromkeys(_AMOUNTS, ())))
-    table, own = found.table, horizon_of(found)
-    # A lone row does not show how long its slot is.
-    if horizon is not None and own.starts != horizon.starts:
-        raise InputError(
-            f"{table.source}: its slots ({own}) differ from the market's ({horizon}). "
-            "Make the table for the same start, hours and slot length."
-        )
-    horizon = horizon or own
-    earliest, latest, limit = (_watt_hours(table, name) for name in _AMOUNTS)
-    upper, lower = np.rint(np.cumsum([earliest, latest], axis=1)).astype(np.int64)
-    limit_wh = np.ceil(limit.round(3)).astype(np.int64)
-    _check(table, horizon, upper, lower, limit_wh)
-    return from_running_totals(horizon, upper, lower, limit_wh)
 
 
 def _watt_hours(table: Table, name: str) -> Floats:

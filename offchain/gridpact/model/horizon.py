@@ -1,13 +1,31 @@
 """The time slots that a pact plans."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from itertools import pairwise
+from statistics import mode
+from typing import Self
+
+import numpy as np
 
 from gridpact.errors import InputError
+from gridpact.model.types import Floats
 
 MIN_SLOT_MINUTES, MAX_SLOT_MINUTES = 15, 60
 MAX_HOURS = 100_000  # eleven years
 FIRST_YEAR, LAST_YEAR = 1970, 2200
+
+
+class SlotError(InputError):
+    """A fault in one slot of a column. The reader of a file turns the slot into a row."""
+
+    def __init__(self, slot: int, column: str, problem: str) -> None:
+        super().__init__(slot, column, problem)
+        self.slot, self.column, self.problem = slot, column, problem
+
+    def __str__(self) -> str:
+        return f"{self.column}: {self.problem}"
 
 
 @dataclass(frozen=True)
@@ -19,6 +37,32 @@ class Horizon:
 
     starts: tuple[datetime, ...]
     slot_minutes: int
+
+    @classmethod
+    def of(cls, starts: Sequence[datetime]) -> Self:
+        """From evenly spaced starts that have UTC offsets. A lone slot lasts an hour."""
+        starts = [fixed_offset(start) for start in starts]
+        steps = [(later - earlier) / timedelta(minutes=1) for earlier, later in pairwise(starts)]
+        minutes = mode([step for step in steps if step > 0] or [60])
+        # Starts out of order also leave gaps, so they are looked for first.
+        wrong = [n for n, step in enumerate(steps) if step <= 0]
+        for n in wrong or [n for n, step in enumerate(steps) if step != minutes]:
+            raise SlotError(n + 1, "start", _irregular(starts[n], starts[n + 1], minutes))
+        if minutes not in range(MIN_SLOT_MINUTES, MAX_SLOT_MINUTES + 1):
+            problem = f"slots are {minutes:g} minutes apart. Use slots of 15 to 60 whole minutes."
+            raise SlotError(1, "start", problem)
+        return cls(tuple(starts), int(minutes))
+
+    def check(self, name: str, values: Floats, signed: bool = False) -> None:
+        """Refuse a column that does not hold one finite number for each slot."""
+        if values.shape != (len(self),):
+            raise InputError(f"{name} has {values.size} values for {self}. Give one a slot.")
+        if (wrong := ~np.isfinite(values) | (not signed and values < 0)).any():
+            slot = int(wrong.argmax())
+            problem = f"is {values[slot]:g} in the slot from {self.starts[slot].isoformat()}"
+            raise SlotError(
+                slot, name, f"{problem}. Give a number{' of 0 or more' * (not signed)}."
+            )
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -113,3 +157,15 @@ def make_horizon(
     step = timedelta(minutes=slot_minutes)
     slots = range(count_slots(hours, slot_minutes))
     return Horizon(tuple(fixed_offset(first + slot * step, zone) for slot in slots), slot_minutes)
+
+
+def _irregular(previous: datetime, start: datetime, minutes: float) -> str:
+    step = (start - previous).total_seconds() / 60
+    this, that = start.isoformat(), previous.isoformat()
+    if step == 0:
+        return f"{this} repeats the row above, so the slots overlap. Delete one of the rows."
+    if step < 0:
+        return f"{this} is before {that} above it. Sort the rows by time and remove any overlap."
+    if step < minutes:
+        return f"{this} overlaps the {minutes:g}-minute slot from {that}. Space the rows evenly."
+    return f"there is a gap between the {minutes:g}-minute slot from {that} and {this}. Fill it in."

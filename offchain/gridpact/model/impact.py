@@ -25,6 +25,11 @@ class PriceImpact:
     curvature: Floats
     fitted_mwh: Floats | None = None
 
+    def __post_init__(self) -> None:
+        self.horizon.check("price", self.price, signed=True)
+        self.horizon.check("slope", self.slope)
+        self.horizon.check("curvature", self.curvature)
+
     def price_at(self, total_mwh: Floats) -> Floats:
         return self.price + total_mwh * (self.slope + total_mwh * self.curvature)
 
@@ -75,5 +80,5 @@ def range_warning(impact: PriceImpact, total_mwh: Floats) -> str | None:
         f"the members' volume leaves the fitted range in {outside} of {len(total_mwh)} slots: "
         f"{total_mwh[worst] / hours:,.0f} MW at {impact.horizon.starts[worst].isoformat()}, fitted "
         f"up to {impact.fitted_mwh[worst] / hours:,.0f} MW. Prices there are extrapolated. "
-        "Fit the curves again with a higher --up-to-mw (up_to_mw in a scenario)."
+        "Fit the curves again up to a higher load."
     )

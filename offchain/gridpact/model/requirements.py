@@ -37,6 +37,11 @@ class Requirements:
     limit_mwh: Floats
     stays: Stays | None = None
 
+    def __post_init__(self) -> None:
+        for name in ("earliest_mwh", "latest_mwh", "limit_mwh"):
+            # Differences of running totals can round to just below 0.
+            self.horizon.check(name, getattr(self, name).round(6))
+
     @property
     def energy_mwh(self) -> float:
         return float(self.earliest_mwh.sum())

@@ -1,11 +1,12 @@
 """The reference model of `contracts/ConsensusPact.sol`."""
 
+from collections.abc import Iterator
 from math import isqrt
 
 import numpy as np
 
-from gridpact.model.types import Ints
-from gridpact.protocol.fixed import scaled, sum_of_squares
+from gridpact.model.types import Floats, Ints
+from gridpact.protocol.fixed import WH_PER_MWH, scaled, sum_of_squares
 from gridpact.protocol.reference import ReferenceModel, Result, Submission
 from gridpact.protocol.revert import Revert
 from gridpact.protocol.terms import Terms
@@ -73,6 +74,15 @@ class ConsensusModel(ReferenceModel):
         slot, own = self.terms.slots[t], int(self.own(submission)[t])
         expected = own * slot.slope_at(sum(submission.proposal[:, t].tolist()))
         return expected, slot.rho + 2 * slot.curvature * own * (len(self.members) - 1)
+
+    def duals_after(self, number: int) -> Iterator[tuple[tuple[int, ...], Floats]]:
+        round_ = self.rounds[number]
+        before = self.rounds[number - 1].result if number else None
+        assert round_.result
+        change = round_.result.signal - (before.signal if before else 0)
+        for member, made in sorted(round_.submissions.items()):
+            duals = (made.proposal - made.anchor - change) / WH_PER_MWH
+            yield from (((member, j), u) for j, u in zip(self.members, duals, strict=True))
 
     def _accept(self, submission: Submission) -> None:
         bound = PROPOSAL_RANGE * self.energy

@@ -1,6 +1,7 @@
 """The reference model of `contracts/Pact.sol`: one epoch's rounds, for any protocol."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import ClassVar
@@ -8,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 from eth_hash.auto import keccak
 
-from gridpact.model.types import Ints
+from gridpact.model.types import Floats, Ints
 from gridpact.protocol.fixed import pack
 from gridpact.protocol.revert import Revert
 from gridpact.protocol.terms import ENERGY_ALLOWANCE, Terms
@@ -143,6 +144,10 @@ class ReferenceModel(ABC):
     @abstractmethod
     def negative_gradients(self, submission: Submission) -> list[tuple[int, int]]:
         """Each slot's negative gradient in the member's own block, and its rounding bound."""
+
+    @abstractmethod
+    def duals_after(self, number: int) -> Iterator[tuple[tuple[int, ...], Floats]]:
+        """Each dual vector after a closed round, in users' units, with the members it is for."""
 
     @abstractmethod
     def _accept(self, submission: Submission) -> None:

@@ -1,11 +1,12 @@
 """The reference model of `contracts/SharingPact.sol`."""
 
+from collections.abc import Iterator
 from math import isqrt
 
 import numpy as np
 
-from gridpact.model.types import Ints
-from gridpact.protocol.fixed import PRICE_UNITS_PER_EUR, Slot, div_toward_zero, scaled
+from gridpact.model.types import Floats, Ints
+from gridpact.protocol.fixed import PRICE_UNITS_PER_EUR, WH_PER_MWH, Slot, div_toward_zero, scaled
 from gridpact.protocol.reference import ReferenceModel, Result, Submission
 from gridpact.protocol.terms import Terms
 
@@ -37,6 +38,11 @@ class SharingModel(ReferenceModel):
 
     def gradient_scale(self, member: int) -> float:
         return self.terms.members[member].energy_wh / self.energy
+
+    def duals_after(self, number: int) -> Iterator[tuple[tuple[int, ...], Floats]]:
+        result = self.rounds[number].result
+        assert result
+        yield (), result.signal[0] / WH_PER_MWH * self.terms.rho
 
     def _accept(self, submission: Submission) -> None:
         schedule = self.own(submission)

@@ -69,5 +69,6 @@ def check_terms(terms: Terms) -> None:
         if slot.rho < least:
             raise InputError(
                 f"rho is too small for the fixed-point format: the slot at {start.isoformat()} "
-                f"needs {least / 1e21:.3g} EUR/MWh per MWh. Raise rho, or leave it out."
+                f"needs {least / 1e21:.3g} EUR/MWh per MWh. Raise rho, or leave it out. The "
+                "paper's rho is per kWh, so its 1e-5 is 0.01 here."
             )

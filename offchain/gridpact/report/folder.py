@@ -17,10 +17,10 @@ from gridpact.model.types import Floats
 from gridpact.protocol.ledger import Ledger
 from gridpact.report.money import member_statement, public_schedules
 from gridpact.report.page import audit_report, member_report, run_report
-from gridpact.simulation.results import Run
+from gridpact.simulation.results import Results
 
 
-def write_run(folder: Path, run: Run) -> list[str]:
+def write_run(folder: Path, run: Results) -> list[str]:
     """Returns warnings about the bids."""
     ledger, schedules = run.audit.ledger, dict(enumerate(run.schedules_mwh))
     _write_history(folder, run.audit, schedules, run.statement)

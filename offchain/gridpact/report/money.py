@@ -17,7 +17,7 @@ from gridpact.model.types import Floats
 from gridpact.protocol.fixed import WH_PER_MWH, ether
 from gridpact.protocol.ledger import Ledger, Phase
 from gridpact.report.words import amount, count, percent
-from gridpact.simulation.results import Run
+from gridpact.simulation.results import Results
 
 BASELINES = {
     "independent": "planning alone",
@@ -60,7 +60,7 @@ def member_statement(
     return public_statement(ledger).with_line(member, own)
 
 
-def run_money(run: Run) -> Money:
+def run_money(run: Results) -> Money:
     costs, ledger = run.cost_eur, run.audit.ledger
     cost, energy = costs["coordinated"], float(run.plans_mwh["coordinated"].sum())
     tiles = [_cost_tile(_cost_label(ledger), cost, energy)]

@@ -25,12 +25,12 @@ from gridpact.report.money import (
 )
 from gridpact.report.schedules import Layer, hues, load_chart, price_chart, window_chart
 from gridpact.report.words import count
-from gridpact.simulation.results import Run
+from gridpact.simulation.results import Results
 
 _MOST_LARGE_WINDOWS = 9
 
 
-def run_report(run: Run) -> str:
+def run_report(run: Results) -> str:
     """The page for whoever ran a scenario, and so knows every fleet."""
     alone = Layer("All planning alone", "alone", run.plans_mwh["independent"].sum(axis=0))
     return _page(

@@ -1,7 +1,8 @@
 """From a scenario file to a market, fleets and the terms of a pact."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -10,9 +11,6 @@ import numpy as np
 
 from gridpact.errors import InputError, located, options_as
 from gridpact.files.config import read_config
-from gridpact.fleet.options import LogOptions
-from gridpact.fleet.sample import sample_fleet
-from gridpact.fleet.table import read_requirements
 from gridpact.market.bids import BidOptions
 from gridpact.market.load import load_market
 from gridpact.market.table import EXAMPLE_TABLE
@@ -22,11 +20,13 @@ from gridpact.model.requirements import Requirements
 from gridpact.model.types import Progress, no_progress
 from gridpact.protocol.fixed import WEI_PER_ETH, WH_PER_MWH
 from gridpact.protocol.names import CONTRACT_VERSION, Protocol
-from gridpact.protocol.terms import ENERGY_ALLOWANCE, Member, Rules, Terms
+from gridpact.protocol.spec import Spec
+from gridpact.protocol.terms import Member, Rules, Terms
 from gridpact.protocol.tuning import to_fixed_point
 from gridpact.protocol.validation import check_members, check_size, check_terms
 from gridpact.protocol.versions import find_spec
-from gridpact.scenario.settings import MemberSettings, PactSettings, Settings
+from gridpact.scenario.members import Party, read_party
+from gridpact.scenario.settings import PactSettings, Settings
 
 EXAMPLE = EXAMPLE_TABLE.with_name("scenario.toml")
 
@@ -34,22 +34,7 @@ _DAY_SECONDS = 24 * 3600
 
 
 @dataclass(frozen=True, eq=False)
-class Party:
-    """A member as the scenario gives it. It has no `fleet` if it only declares its energy."""
-
-    name: str
-    energy_wh: int
-    fleet: Requirements | None = None
-    address: str | None = None
-    dev_account: int | None = None
-
-    @classmethod
-    def of(cls, name: str, fleet: Requirements) -> "Party":
-        return cls(name, round(fleet.energy_mwh * WH_PER_MWH), fleet)
-
-
-@dataclass(frozen=True, eq=False)
-class Scenario:
+class LoadedScenario:
     protocol: Protocol
     impact: PriceImpact
     parties: tuple[Party, ...]
@@ -59,6 +44,10 @@ class Scenario:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()  # how the market's files and the members' logs were read
     contract_version: int = CONTRACT_VERSION
+
+    @property
+    def spec(self) -> Spec:
+        return find_spec(self.protocol, self.contract_version)
 
     @property
     def fleets(self) -> list[Requirements]:
@@ -77,9 +66,15 @@ class Scenario:
         free = (number for number in count(1) if number not in taken)
         return [next(free) if p.dev_account is None else p.dev_account for p in self.parties]
 
+    def with_test_accounts(self) -> "LoadedScenario":
+        """Each member that has no account gets the one that stands in for it in a run."""
+        pairs = zip(self.parties, self.dev_accounts, strict=True)
+        parties = (p if p.address else replace(p, dev_account=number) for p, number in pairs)
+        return replace(self, parties=tuple(parties))
+
     def terms(self, addresses: Sequence[str] | None = None, now: int = 0) -> Terms:
         """The terms of a pact deployed at `now`. Off chain, numbers serve as addresses."""
-        pact, spec = self.pact, find_spec(self.protocol, self.contract_version)
+        pact, spec = self.pact, self.spec
         addresses = addresses or [f"0x{number + 1:040x}" for number in self.dev_accounts]
         members = tuple(
             Member(party.name, address, party.energy_wh)
@@ -105,7 +100,7 @@ class Scenario:
         )
         with located(self.source):
             if rules.closing_time <= now:
-                raise InputError("closing_time under [pact] has passed. Set a later one.")
+                raise InputError("closing_time has passed. Set a later one.")
             rho = spec.tuning.rho(self.impact, len(members), sum(energies_wh) / WH_PER_MWH)
             market = to_fixed_point(self.impact, np.full(len(rho), pact.rho) if pact.rho else rho)
             terms = Terms(self.protocol, members, self.impact.horizon, market, rules, spec.version)
@@ -118,7 +113,7 @@ def load_scenario(
     protocol: Protocol | None = None,
     progress: Progress = no_progress,
     version: int = CONTRACT_VERSION,
-) -> Scenario:
+) -> LoadedScenario:
     """Read and check a scenario, by default the bundled one. `protocol` overrides the file's."""
     path = path or EXAMPLE
     settings = read_settings(path)
@@ -131,7 +126,7 @@ def load_scenario(
     if isinstance(market.zone, ZoneInfo) and not bids.timezone:
         bids = bids.model_copy(update={"timezone": market.zone.key})
     parties, notes, warnings = read_parties(path, settings, market.impact.horizon, progress)
-    scenario = Scenario(
+    scenario = LoadedScenario(
         spec.protocol,
         market.impact,
         parties,
@@ -164,45 +159,13 @@ def read_parties(
     path: Path, settings: Settings, horizon: Horizon, progress: Progress
 ) -> tuple[tuple[Party, ...], list[str], list[str]]:
     """The members, with the notes and warnings from reading their fleets."""
-    parties, notes, warnings = [], [], []
-    for number, member in enumerate(settings.member, start=1):
-        with located(f"{path}, member {member.name!r}"), options_as("key", "in log_options"):
-            fleet, read, doubts = _fleet(path, member, number, horizon, progress)
-            notes += [f"member {member.name!r}: {line}" for line in read]
-            warnings += [f"member {member.name!r}: {line}" for line in doubts]
-            parties.append(_party(member, fleet))
+    notes, warnings, find = list[str](), list[str](), partial(_beside, path)
+    with located(str(path), ", "), options_as("key", "in log_options"):
+        parties = [
+            read_party(member, number, horizon, find, notes, warnings, progress)
+            for number, member in enumerate(settings.member, start=1)
+        ]
     return (*parties,), notes, warnings
-
-
-def _fleet(
-    path: Path, member: MemberSettings, number: int, horizon: Horizon, progress: Progress
-) -> tuple[Requirements | None, Sequence[str], Sequence[str]]:
-    if member.requirements:
-        return read_requirements(_beside(path, member.requirements), horizon), (), ()
-    if member.log:
-        from gridpact.fleet.log import fleet_from_log
-
-        options = member.log_options or LogOptions()
-        options = options.model_copy(update={"vehicles": member.vehicles or options.vehicles})
-        log, summed = _beside(path, member.log), bool(member.summed)
-        found = fleet_from_log(log, horizon, options, progress, summed=summed)
-        return found.requirements, found.notes, found.warnings
-    if member.vehicles:
-        seed = number if member.seed is None else member.seed
-        return sample_fleet(horizon, member.vehicles, seed, member.shift_hours or 0), (), ()
-    return None, (), ()
-
-
-def _party(member: MemberSettings, fleet: Requirements | None) -> Party:
-    needed = fleet.energy_mwh if fleet else 0
-    declared = member.energy_mwh or needed
-    if needed > ENERGY_ALLOWANCE * declared:
-        raise InputError(
-            f"its fleet needs {needed:,.6g} MWh, over twice the energy_mwh of {declared:,.6g}. "
-            "Declare more, or leave energy_mwh out."
-        )
-    energy_wh = round(declared * WH_PER_MWH)
-    return Party(member.name, energy_wh, fleet, member.address, member.dev_account)
 
 
 def _beside(scenario: Path, file: Path) -> Path:

@@ -1,5 +1,6 @@
 """What a run comes to: the schedules, and their cost beside the baselines."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,7 @@ from gridpact.billing.statement import Statement, millionths, public_statement
 from gridpact.model.impact import range_warning
 from gridpact.model.types import Floats
 from gridpact.protocol.reference import Outcome
-from gridpact.scenario.load import Scenario
+from gridpact.scenario.load import LoadedScenario
 from gridpact.simulation import baselines
 from gridpact.simulation.split import split
 
@@ -19,13 +20,13 @@ _SAME_COST = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class Results:
     """`schedules_mwh` has a row for every member. An ejected one has its stand-alone plan.
 
     The totals and baselines cover the `active` members, who are those that the pact planned for.
     """
 
-    scenario: Scenario
+    scenario: LoadedScenario
     audit: Audit
     schedules_mwh: Floats
 
@@ -98,7 +99,7 @@ class Run:
         outside = range_warning(self.scenario.impact, self.plans_mwh["coordinated"].sum(axis=0))
         return [outside] if outside else []
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self, warnings: Sequence[str] = ()) -> dict[str, Any]:
         ledger, trail = self.audit.ledger, self.audit.trail
         rows = zip(self.statement.lines, self.member_cost_eur, self.schedules_mwh, strict=True)
         pooled_eur, shares = self.pooled
@@ -128,4 +129,5 @@ class Run:
                 for member, (line, cost, schedule) in enumerate(rows)
             ],
             "audit": self.audit.to_json(),
+            "warnings": [*self.scenario.warnings, *warnings],
         }

@@ -1,37 +1,43 @@
 """All of a scenario's members in one process."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gridpact.audit.verdict import Audit
-from gridpact.client.attacks import Attack, find_member, parse_attack
+from gridpact.client.attacks import find_member, parse_attack
 from gridpact.client.driver import Client
 from gridpact.client.member import Member
+from gridpact.client.strategy import Strategy
 from gridpact.errors import InputError
 from gridpact.model.types import Progress, no_progress
 from gridpact.protocol.actions import OffChainPact
 from gridpact.protocol.feasible import feasible_set
 from gridpact.protocol.fixed import WH_PER_MWH
 from gridpact.protocol.terms import Terms
-from gridpact.scenario.load import Scenario
-from gridpact.simulation.results import Run
+from gridpact.scenario.load import LoadedScenario
+from gridpact.simulation.results import Results
+
+if TYPE_CHECKING:
+    from gridpact.chain.connection import Rpc
 
 
 def run(
-    scenario: Scenario,
+    scenario: LoadedScenario,
     *,
     attacks: Sequence[str] = (),
+    strategies: Mapping[str, Strategy | str] | None = None,
     enforce: bool = True,
     off_chain: bool = False,
-    rpc: str | None = None,
+    rpc: "Rpc | None" = None,
     progress: Progress = no_progress,
-) -> Run:
+) -> Results:
     """Run the pact on an in-process chain, on the test chain at `rpc`, or with no chain."""
     if off_chain and rpc:
         raise InputError("--off-chain and --rpc exclude each other. Leave one out.")
     terms = scenario.terms()
-    planned = _attacks(attacks, terms)
+    planned = _attacks(attacks, terms) | _strategies(strategies or {}, terms)
     members = [
         Member(number, feasible_set(fleet), planned.get(number), enforce)
         for number, fleet in enumerate(scenario.fleets)
@@ -47,12 +53,22 @@ def run(
         prover = Client(backend, members).run(progress)
         trail = scan_transactions(backend.follower, progress)
     schedules_wh = np.array([member.schedule(prover.ledger) for member in members])
-    return Run(scenario, Audit(prover.ledger, prover.cheats, trail), schedules_wh / WH_PER_MWH)
+    return Results(scenario, Audit(prover.ledger, prover.cheats, trail), schedules_wh / WH_PER_MWH)
 
 
-def _attacks(texts: Sequence[str], terms: Terms) -> dict[int, Attack]:
-    """Read `MEMBER:KIND...`. A member's name may itself hold a colon."""
+def _strategies(given: Mapping[str, Strategy | str], terms: Terms) -> dict[int, Strategy]:
     planned = {}
+    for name, strategy in given.items():
+        member = find_member(str(name), terms.names, "strategies")
+        if not (callable(strategy) or isinstance(strategy, str)):
+            raise InputError(f"strategies: {name!r} needs a function, or the text of an attack.")
+        planned[member] = strategy if callable(strategy) else parse_attack(strategy, terms, member)
+    return planned
+
+
+def _attacks(texts: Sequence[str], terms: Terms) -> dict[int, Strategy]:
+    """Read `MEMBER:KIND...`. A member's name may itself hold a colon."""
+    planned: dict[int, Strategy] = {}
     for text in texts:
         named = [name for name in terms.names if text.startswith(f"{name}:")]
         name = max(named, key=len, default=text.partition(":")[0])

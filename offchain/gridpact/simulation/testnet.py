@@ -8,12 +8,12 @@ from gridpact.chain.keys import address_of, dev_signers, require_test_chain
 from gridpact.chain.provider import manual_clock_chain
 from gridpact.chain.sender import Call, transact
 from gridpact.errors import option
-from gridpact.scenario.load import Scenario
+from gridpact.scenario.load import LoadedScenario
 
 _GAS_FUNDS_WEI = 5 * 10**18
 
 
-def deploy_test_pact(scenario: Scenario, rpc: Rpc | None = None) -> ChainBackend:
+def deploy_test_pact(scenario: LoadedScenario, rpc: Rpc | None = None) -> ChainBackend:
     """Deploy the pact, and fund its members. Account 0 pays."""
     numbers, skip_to = [0, *scenario.dev_accounts], None
     if rpc is None:

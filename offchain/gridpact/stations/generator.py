@@ -17,7 +17,14 @@ from scipy.spatial import KDTree
 
 from gridpact.model.types import Floats
 from gridpact.stations.roads import Places, Roads, distances_km
-from gridpact.stations.scenario import Generate, Requests, Scenario, Settings, Stations, absent
+from gridpact.stations.scenario import (
+    Generate,
+    LoadedScenario,
+    Requests,
+    Settings,
+    Stations,
+    absent,
+)
 
 _CENTRE_M = 2_000  # the side of the square that holds stations and destinations
 _CITY_M = 10_000  # the side of the square that holds origins
@@ -25,7 +32,7 @@ _LATEST_START = 0.6  # of the period: the paper's arrivals fall in 30 of its 50 
 _KWH_PER_KM = 0.18
 
 
-def generate(settings: Settings, sizes: Generate, roads: Roads | None = None) -> Scenario:
+def generate(settings: Settings, sizes: Generate, roads: Roads | None = None) -> LoadedScenario:
     """A slot delivers 1 kWh, the paper's unit, and each request fits its stay at every station."""
     # Separate streams keep the same drivers as the number of stations varies, and the reverse.
     sites, drivers = np.random.default_rng(sizes.seed).spawn(2)
@@ -63,7 +70,7 @@ def generate(settings: Settings, sizes: Generate, roads: Roads | None = None) ->
         np.maximum(60, np.ceil(battery + energy)),
         np.full(count, _KWH_PER_KM),
     )
-    return Scenario(settings, stations, requests, roads)
+    return LoadedScenario(settings, stations, requests, roads)
 
 
 def _scatter(uniform: Floats, roads: Roads | None, *, central: bool) -> Places:

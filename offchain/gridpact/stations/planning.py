@@ -8,7 +8,7 @@ from gridpact.model.types import Floats, Progress, no_progress
 from gridpact.stations.auction import Auction, run_auction
 from gridpact.stations.options import Options, find_options
 from gridpact.stations.prices import Charging, break_even_markup, fixed_price
-from gridpact.stations.scenario import Scenario
+from gridpact.stations.scenario import LoadedScenario
 from gridpact.stations.schedule import schedule
 
 DEFAULT_SECONDS = 60.0
@@ -61,7 +61,7 @@ class Plan:
 
 
 def plan(
-    scenario: Scenario,
+    scenario: LoadedScenario,
     *,
     time_limit_seconds: float = DEFAULT_SECONDS,
     progress: Progress = no_progress,
@@ -77,7 +77,7 @@ def check_time_limit(seconds: float) -> None:
         raise InputError(f"the time limit is {seconds:g}. Give a number of seconds above zero.")
 
 
-def settle(scenario: Scenario, options: Options, auction: Auction) -> Plan:
+def settle(scenario: LoadedScenario, options: Options, auction: Auction) -> Plan:
     problem = options.problem
     charging = Charging(problem, auction.options, schedule(problem, auction.options))
     served = problem.vehicle[auction.options]

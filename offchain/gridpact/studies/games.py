@@ -16,7 +16,8 @@ from gridpact.protocol.bills import MONEY_UNITS_PER_EUR
 from gridpact.protocol.fixed import WH_PER_MWH
 from gridpact.protocol.names import CONTRACT_VERSION
 from gridpact.protocol.terms import Terms
-from gridpact.scenario.load import Party, Scenario
+from gridpact.scenario.load import LoadedScenario
+from gridpact.scenario.members import Party
 from gridpact.simulation.baselines import equilibrium, independent, optimum
 from gridpact.simulation.run import run
 from gridpact.studies.lies import BLATANT, LIES, Lie
@@ -82,13 +83,15 @@ class Game:
     def terms(self) -> Terms:
         return self.scenario(self.fleets, {}).terms()
 
-    def scenario(self, fleets: Sequence[Requirements], sizes: Mapping[int, float]) -> Scenario:
+    def scenario(
+        self, fleets: Sequence[Requirements], sizes: Mapping[int, float]
+    ) -> LoadedScenario:
         parties = [Party.of(str(member), fleet) for member, fleet in enumerate(fleets)]
         for member, size in sizes.items():
             energy_wh = round(size * parties[member].energy_wh)
             parties[member] = replace(parties[member], energy_wh=energy_wh)
         source = f"the night of {self.night.horizon.starts[0].date()}"
-        return Scenario(
+        return LoadedScenario(
             "sharing", self.night, tuple(parties), source=source, contract_version=self.version
         )
 

@@ -21,7 +21,8 @@ from gridpact.protocol.fixed import WH_PER_MWH
 from gridpact.protocol.names import Protocol
 from gridpact.protocol.reference import ReferenceModel
 from gridpact.protocol.tuning import to_fixed_point
-from gridpact.scenario.load import Party, Scenario
+from gridpact.scenario.load import LoadedScenario
+from gridpact.scenario.members import Party
 from gridpact.scenario.settings import PactSettings
 
 PAPER_VERSION = 1  # the contract whose consensus is the paper's plain iteration
@@ -75,7 +76,7 @@ class Trial:
         parties = tuple(Party.of(str(number), fleet) for number, fleet in enumerate(self.fleets))
         settings = PactSettings(round_limit=rounds, tolerance=tolerance)
         source = f"the night of {self.date}"
-        terms = Scenario(
+        terms = LoadedScenario(
             self.protocol,
             self.night,
             parties,
