@@ -1,1 +1,1 @@
-"""What each member owes, on the plan or on what it really bought. Start at `statement`."""
+"""What each member owes, on the plan or on what happened. Start at `day`, then `period`."""

@@ -1,48 +1,71 @@
-"""The statement of a pact's day, as `gridpact statement` gives it."""
+"""The statement of one pact's day: on the plan, or on what was bought and what it cost."""
 
-from collections.abc import Iterable
-from pathlib import Path
+from dataclasses import dataclass
 
 import numpy as np
 
-from gridpact.billing.bought import read_bought
+from gridpact.audit.verdict import Audit
 from gridpact.billing.delivery import tolerance_wh
-from gridpact.billing.statement import Statement, delivered_statement, plans_wh, public_statement
-from gridpact.errors import InputError
+from gridpact.billing.prices import RealPrices
+from gridpact.billing.purchases import Purchases
+from gridpact.billing.statement import Statement, delivered_statement, plans_wh
 from gridpact.market.bids import BidOptions, bid_tables
-from gridpact.protocol.ledger import Ledger
+from gridpact.protocol.fixed import WH_PER_MWH
+from gridpact.protocol.terms import Terms
 
 _MOST_OVERSTATED = 10  # docs/results/bills.md measures what overstating gains
 
 
+@dataclass(frozen=True, eq=False)
+class Day:
+    """`warnings` are reasons not to pay the statement unseen."""
+
+    terms: Terms
+    address: str | None
+    status: str
+    statement: Statement
+    tolerance_mwh: float
+    warnings: list[str]
+
+
 def settle_day(
-    ledger: Ledger, cheats: Iterable[int], source: str, bought: Path | None, bids: BidOptions
-) -> tuple[Statement, list[str]]:
-    """The statement, and reasons not to pay it unseen."""
-    terms, plans = ledger.terms, plans_wh(ledger)
-    if not plans:
-        raise InputError(
-            f"{source}: no member has proposed a schedule, so there is nothing to bill. "
-            "Give the archive of a pact that has run."
-        )
+    audit: Audit, bids: BidOptions, purchases: Purchases | None, prices: RealPrices | None
+) -> Day:
+    """With no `purchases` the plan was bought, and with no `prices` the expected ones hold."""
+    ledger, terms = audit.ledger, audit.ledger.terms
+    plans, warnings = plans_wh(ledger), _doubts(audit)
+    bought = purchases.energy_wh(terms, plans) if purchases else None
+    price = prices.of(terms.horizon) if prices else None
+    tolerance = tolerance_wh(terms.horizon, bids.tick_mw)
+    by_part = None
+    if purchases and price is not None:
+        warnings += purchases.unmatched(terms, plans, price)
+        by_part = purchases.energy_wh(terms, plans, price.shape[1]) if price.shape[1] > 1 else None
+    statement = delivered_statement(ledger, bought, tolerance, price, by_part)
+    if statement.findings:  # an empty plan draws only the warning that no bids can meet its slots
+        warnings += bid_tables(terms.horizon, np.zeros(len(terms.horizon)), bids).warnings
+    address = audit.trail.address if audit.trail else None
+    return Day(terms, address, ledger.status, statement, tolerance / WH_PER_MWH, warnings)
+
+
+def _doubts(audit: Audit) -> list[str]:
+    ledger, terms, plans = audit.ledger, audit.ledger.terms, plans_wh(audit.ledger)
     warnings = [
         f"{terms.names[member]} is proven to have cheated, but stayed in the pact and is billed."
-        for member in cheats
+        for member in audit.cheats
         if member in plans
     ]
-    warnings += [
-        f"{terms.names[member]} declared over {_MOST_OVERSTATED} times the energy that it planned, "
-        "which can stop a pact early and in that member's favour."
-        for member, plan in plans.items()
-        if terms.members[member].energy_wh > _MOST_OVERSTATED * plan.sum()
-    ]
+    # A quiet day is no fault. The stopping rule is loosened only once the total is far too high,
+    # and a member that buys nothing has nothing to gain from that.
+    declared = {member: terms.members[member].energy_wh for member in plans}
+    if sum(declared.values()) > 2 * sum(plan.sum() for plan in plans.values()):
+        warnings += [
+            f"{terms.names[member]} declared over {_MOST_OVERSTATED} times the energy that it "
+            "planned, which can stop a pact early. If that is usual, agree on a lower energy_mwh."
+            for member, plan in plans.items()
+            if declared[member] > _MOST_OVERSTATED * plan.sum() > 0
+        ]
     if ledger.status != "converged":
         state = "did not converge" if ledger.ended else "has not ended"
         warnings.append(f"the pact {state}. These bills are for the members' last proposals.")
-    if bought is None:
-        return public_statement(ledger), warnings
-    tolerance = tolerance_wh(terms.horizon, bids.tick_mw)
-    statement = delivered_statement(ledger, read_bought(bought, terms, plans), tolerance)
-    if statement.findings:  # an empty plan draws only the warning that no bids can meet its slots
-        warnings += bid_tables(terms.horizon, np.zeros(len(terms.horizon)), bids).warnings
-    return statement, warnings
+    return warnings

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridpact.model.horizon import Horizon
 from gridpact.model.types import Ints
-from gridpact.protocol.bills import MONEY_UNITS_PER_EUR, TARIFF_UNITS_PER_EUR, bills, tariff
+from gridpact.protocol.bills import MONEY_UNITS_PER_EUR, TARIFF_UNITS_PER_EUR, Bills, bills, tariff
 from gridpact.protocol.fixed import WH_PER_MWH, Slot, div_toward_zero
 
 _MONEY_STEP = WH_PER_MWH * TARIFF_UNITS_PER_EUR // MONEY_UNITS_PER_EUR
@@ -21,6 +21,7 @@ class Settlement:
     bills: dict[int, int]
     transfers: dict[int, int]
     strays: dict[int, int]
+    tariff: list[int]
 
 
 def tolerance_wh(horizon: Horizon, tick_mw: float) -> int:
@@ -33,18 +34,25 @@ def settle(
     plans_wh: Mapping[int, Ints],
     bought_wh: Mapping[int, Ints],
     tolerance: int,
+    planned: Bills | None = None,
+    real_price: Sequence[int] | None = None,
 ) -> Settlement:
-    """Share out the cost of what was bought. If that is the plan, these are the pact's bills."""
-    planned = bills(slots, plans_wh)
+    """Share out the cost of what was bought. If that is the plan, the transfers are `planned`'s.
+
+    The tariff moves with each slot's `real_price`, so that the forecast's error is nobody's fault.
+    """
+    planned = planned or bills(slots, plans_wh)
     gaps = {member: bought_wh[member] - plan for member, plan in plans_wh.items()}
     strays = {m: int(np.abs(gap).argmax()) for m, gap in gaps.items() if max(abs(gap)) > tolerance}
     kept = [member for member in plans_wh if member not in strays]
 
-    owed = dict(planned.bills)
+    expected, _ = tariff(slots, np.sum([bought_wh[m] for m in plans_wh], axis=0).tolist())
+    price = real_price or expected
+    rates = [q + real - p for q, real, p in zip(planned.tariff, price, expected, strict=True)]
+    owed = {m: planned.bills[m] + cost(x, price) - cost(x, expected) for m, x in plans_wh.items()}
     for member in kept:  # or else the tolerance would be free energy in every slot
-        owed[member] += _cost(gaps[member], planned.tariff)
-    price, _ = tariff(slots, np.sum([bought_wh[m] for m in plans_wh], axis=0).tolist())
-    paid = {member: _cost(bought_wh[member], price) for member in plans_wh}
+        owed[member] += cost(gaps[member], rates)
+    paid = {member: cost(bought_wh[member], price) for member in plans_wh}
     rest = sum(paid.values()) - sum(owed.values())
     if strays and rest > 0:
         weights = {member: int(np.abs(gaps[member]).sum()) for member in strays}
@@ -52,10 +60,10 @@ def settle(
         weights = {member: int(plans_wh[member].sum()) for member in kept or strays}
     for member, share in _shares(rest, weights).items():
         owed[member] += share
-    return Settlement(owed, {member: owed[member] - paid[member] for member in owed}, strays)
+    return Settlement(owed, {member: owed[member] - paid[member] for member in owed}, strays, rates)
 
 
-def _cost(energy_wh: Ints, rates: Sequence[int]) -> int:
+def cost(energy_wh: Ints, rates: Sequence[int]) -> int:
     pairs = zip(energy_wh.tolist(), rates, strict=True)
     return div_toward_zero(sum(wh * rate for wh, rate in pairs), _MONEY_STEP)
 

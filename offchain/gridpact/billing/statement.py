@@ -5,19 +5,18 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
-import numpy as np
-
-from gridpact.billing.delivery import settle
+from gridpact.billing.delivery import Settlement, cost, settle
+from gridpact.billing.payments import UNITS_PER_CENT, in_cents
 from gridpact.files.output import csv_text
 from gridpact.model.requirements import Requirements
 from gridpact.model.types import Floats, Ints
-from gridpact.protocol.bills import MONEY_UNITS_PER_EUR, TARIFF_UNITS_PER_EUR, pact_bills
+from gridpact.protocol.bills import MONEY_UNITS_PER_EUR, TARIFF_UNITS_PER_EUR, Bills, pact_bills
 from gridpact.protocol.feasible import feasible_set
 from gridpact.protocol.fixed import WH_PER_MWH
 from gridpact.protocol.ledger import Ledger
 from gridpact.protocol.replies import best_alone
 
-_HEADER = (
+HEADER = (
     "member",
     "status",
     "energy_mwh",
@@ -26,6 +25,7 @@ _HEADER = (
     "bill_eur",
     "alone_eur",
     "strayed",
+    "prices",
 )
 
 
@@ -62,17 +62,34 @@ class Line:
 
     def outside(self, schedule_mwh: Floats, cost_eur: float) -> "Line":
         """The line of a member that the pact did not plan for, and that just pays the market."""
-        cost, energy_wh = millionths(cost_eur), round(schedule_mwh.sum() * WH_PER_MWH)
-        return replace(self, energy_wh=energy_wh, bill=cost, alone=cost)
+        paid, energy_wh = millionths(cost_eur), round(schedule_mwh.sum() * WH_PER_MWH)
+        return replace(self, energy_wh=energy_wh, bill=paid, alone=paid)
 
 
 @dataclass(frozen=True)
 class Statement:
-    """`findings` says where each stray was furthest from its plan."""
+    """`findings` says where each stray was furthest from its plan.
+
+    Without `real_prices`, what is paid to the market comes from the pact's price functions.
+    """
 
     lines: list[Line]
     tariff_eur_mwh: list[float]
     findings: tuple[str, ...] = ()
+    real_prices: bool = False
+
+    @property
+    def prices(self) -> str:
+        return "real" if self.real_prices else "expected"
+
+    def to_the_cent(self) -> list[Line]:
+        """The lines as shown: each adds up, and its transfer is what the payments clear."""
+        lines = []
+        for line, cents in zip(self.lines, in_cents([x.transfer for x in self.lines]), strict=True):
+            transfer, market = cents * UNITS_PER_CENT, line.market
+            bill = None if market is None else in_cents([market])[0] * UNITS_PER_CENT + transfer
+            lines.append(replace(line, bill=bill, transfer=transfer))
+        return lines
 
     def with_line(self, member: int, line: Line) -> "Statement":
         return replace(self, lines=[*self.lines[:member], line, *self.lines[member + 1 :]])
@@ -82,23 +99,28 @@ class Statement:
             {
                 "name": line.name,
                 "status": line.status,
+                "energy_mwh": None if line.energy_wh is None else line.energy_wh / WH_PER_MWH,
+                "market_eur": euros(line.market),
                 "bill_eur": line.bill_eur,
                 "transfer_eur": line.transfer_eur,
                 "strayed": bool(line.strayed),
             }
             for line in self.lines
         ]
-        return {"members": members, "tariff_eur_mwh": self.tariff_eur_mwh}
+        return {"members": members, "tariff_eur_mwh": self.tariff_eur_mwh, "prices": self.prices}
 
     def to_csv(self) -> str:
+        return csv_text(HEADER, self.rows())
+
+    def rows(self) -> list[tuple[object, ...]]:
         """Every digit is written, so that the transfers add up to exactly zero."""
-        rows = []
+        rows: list[tuple[object, ...]] = []
         for line in self.lines:
             amounts = line.energy_wh, line.market, line.transfer, line.bill, line.alone
             cells = (None if amount is None else Decimal(f"{amount}e-6") for amount in amounts)
             strayed = None if line.strayed is None else str(line.strayed).lower()
-            rows.append((line.name, line.status, *cells, strayed))
-        return csv_text(_HEADER, rows)
+            rows.append((line.name, line.status, *cells, strayed, self.prices))
+        return rows
 
 
 def euros(amount: int | None) -> float | None:
@@ -117,11 +139,17 @@ def plans_wh(ledger: Ledger) -> dict[int, Ints]:
 
 def public_statement(ledger: Ledger) -> Statement:
     """The contract's bills, which anybody can work out from the history."""
-    found = pact_bills(ledger)
+    return _statement(ledger, pact_bills(ledger), plans_wh(ledger))
+
+
+def _statement(
+    ledger: Ledger, found: Bills | Settlement, energy_wh: Mapping[int, Ints]
+) -> Statement:
+    """The one place where a ledger becomes lines. Only the members of `energy_wh` get figures."""
     lines = [Line(name, ledger.member_status(m)) for m, name in enumerate(ledger.terms.names)]
-    for m, plan in plans_wh(ledger).items():
+    for m, wh in energy_wh.items():
         lines[m] = replace(
-            lines[m], energy_wh=int(plan.sum()), bill=found.bills[m], transfer=found.transfers[m]
+            lines[m], energy_wh=int(wh.sum()), bill=found.bills[m], transfer=found.transfers[m]
         )
     return Statement(lines, [rate / TARIFF_UNITS_PER_EUR for rate in found.tariff])
 
@@ -142,23 +170,39 @@ def cost_beside_others_eur(ledger: Ledger, member: int, schedule_mwh: Floats) ->
 
 
 def delivered_statement(
-    ledger: Ledger, bought_wh: Mapping[int, Ints], tolerance_wh: int
+    ledger: Ledger,
+    bought_wh: Mapping[int, Ints] | None,
+    tolerance_wh: int,
+    real_price: Floats | None = None,
+    parts_wh: Mapping[int, Ints] | None = None,
 ) -> Statement:
-    """The bills for what the members of `plans_wh` really bought."""
-    public, plans, terms = public_statement(ledger), plans_wh(ledger), ledger.terms
-    found = settle(terms.slots, plans, bought_wh, tolerance_wh)
-    lines = list(public.lines)
-    for m in plans:
-        lines[m] = replace(
-            lines[m],
-            energy_wh=int(np.sum(bought_wh[m])),
-            bill=found.bills[m],
-            transfer=found.transfers[m],
-            strayed=m in found.strays,
-        )
+    """The bills for what the members of `plans_wh` bought, which by default is the plan.
+
+    `real_price` has a row for each slot and a column for each of its equal parts, such as quarter
+    hours. `parts_wh` is what was bought in each part, where it was not spread evenly.
+    """
+    if bought_wh is None and real_price is None:
+        return public_statement(ledger)
+    plans, terms = plans_wh(ledger), ledger.terms
+    bought, mean = bought_wh or plans, None if real_price is None else _rates(real_price.mean(1))
+    found = settle(terms.slots, plans, bought, tolerance_wh, pact_bills(ledger), mean)
+    if real_price is not None and parts_wh:
+        # How a member buys within a slot is its own affair, and changes no transfer.
+        rates = _rates(real_price.ravel())
+        owed = {m: cost(parts_wh[m], rates) + found.transfers[m] for m in plans}
+        found = replace(found, bills=owed)
+    statement = _statement(ledger, found, bought)
+    lines = [
+        replace(line, strayed=m in found.strays) if m in (bought_wh or ()) else line
+        for m, line in enumerate(statement.lines)
+    ]
     findings = tuple(
-        f"{terms.names[m]} strayed: it bought {bought_wh[m][t] / WH_PER_MWH:,.3f} MWh in the slot "
+        f"{terms.names[m]} strayed: it bought {bought[m][t] / WH_PER_MWH:,.3f} MWh in the slot "
         f"from {terms.horizon.starts[t].isoformat()}, and planned {plans[m][t] / WH_PER_MWH:,.3f}."
         for m, t in found.strays.items()
     )
-    return Statement(lines, public.tariff_eur_mwh, findings)
+    return replace(statement, lines=lines, findings=findings, real_prices=real_price is not None)
+
+
+def _rates(price_eur_mwh: Floats) -> list[int]:
+    return [round(price * TARIFF_UNITS_PER_EUR) for price in price_eur_mwh.tolist()]

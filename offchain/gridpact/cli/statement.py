@@ -1,4 +1,4 @@
-"""`gridpact statement`: each member's bill and transfer, from a pact's archive."""
+"""`gridpact statement`: each member's bill and the payments between them, from pacts' archives."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -6,23 +6,45 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gridpact.cli.console import JsonFlag, note, print_json, print_table, progress, say, warn
+from gridpact.cli import market
+from gridpact.cli.console import (
+    JsonFlag,
+    OutFolder,
+    note,
+    print_json,
+    print_table,
+    progress,
+    say,
+    warn,
+)
 from gridpact.errors import InputError
 
 if TYPE_CHECKING:
+    from gridpact.billing.period import Period
     from gridpact.billing.statement import Statement
 
 
 def statement(
-    archive: Annotated[
-        Path,
-        typer.Argument(metavar="ARCHIVE", help="A pact.json, or its folder.", show_default=False),
+    archives: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="ARCHIVE...", help="Each day's pact.json, or its folder.", show_default=False
+        ),
     ],
     bought: Annotated[
-        Path | None,
+        list[Path] | None,
         typer.Option(
-            metavar="TABLE",
-            help="What each member really bought, in the form of schedules.csv. Default: the plan.",
+            metavar="TABLE|DIR",
+            help="What the members really bought: a table in the form of schedules.csv, bid "
+            "files, or a folder of either. Repeatable. Default: the plan.",
+        ),
+    ] = None,
+    prices: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="The real clearing prices: a file, zip or folder. Repeatable. Default: the "
+            "prices that the pact expected.",
         ),
     ] = None,
     tick_mw: Annotated[
@@ -33,47 +55,118 @@ def statement(
     ] = None,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="TABLE", help="Write the statement as CSV."),
+        typer.Option(
+            "--output", "-o", metavar="TABLE", help="Write the totals as CSV, or a page to .html."
+        ),
     ] = None,
+    out: OutFolder = None,
     json: JsonFlag = False,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="The prices' clock. Default: the pacts'.")
+    ] = None,
+    area: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The bidding zone, if prices have several.")
+    ] = None,
+    country: Annotated[
+        market.Country,
+        typer.Option(case_sensitive=False, help="Whose prices, where Iberia splits."),
+    ] = market.Country.ES,
+    time_column: market.TimeColumn = None,
+    price_column: market.PriceColumn = None,
+    price_unit: market.PriceUnit = None,
+    date_order: market.DateOrderFlag = None,
+    timestamps: market.TimestampsFlag = None,
+    where: market.Where = None,
+    json_list: market.JsonList = None,
 ) -> None:
-    """Work out each member's bill, and settle the day on what each really bought."""
-    from gridpact.api.auditing import audit_file
-    from gridpact.billing.day import settle_day
-    from gridpact.billing.delivery import tolerance_wh
+    """Settle a day, a week or a month: each member's bill, and who pays whom."""
+    from gridpact.api.settlement import settle_archives
     from gridpact.files.config import check_flags
-    from gridpact.files.output import write_file
+    from gridpact.files.output import check_folder, write_file
     from gridpact.market.bids import BidOptions
-    from gridpact.protocol.fixed import WH_PER_MWH
+    from gridpact.market.settings import PriceOptions
 
     bids = check_flags(BidOptions, tick_mw=tick_mw)
-    for given in (archive, archive / "pact.json", bought):
-        with suppress(OSError):
-            if output and given and output.samefile(given):
-                raise InputError(f"{output}: is also an input. Write the statement elsewhere.")
+    price_options = check_flags(
+        PriceOptions,
+        timezone=timezone,
+        area=area,
+        country=country.value,
+        time_column=time_column,
+        price_column=price_column,
+        price_unit=price_unit,
+        date_order=date_order and date_order.value,
+        timestamps=timestamps and timestamps.value,
+        where=where,
+        json_list=json_list,
+    )
+    bought, prices = bought or [], prices or []
+    if out:
+        check_folder(out)
     with progress() as report:
-        audit = audit_file(archive, report)
-    found, warnings = settle_day(audit.ledger, audit.cheats, str(archive), bought, bids)
-    if output:
-        write_file(output, found.to_csv())
-    horizon = audit.ledger.terms.horizon
-    tolerance_mwh = tolerance_wh(horizon, bids.tick_mw) / WH_PER_MWH
+        period = settle_archives(archives, bought, prices, price_options, bids, report)
+    files = _files(period, output, out)
+    _spare_inputs(list(files), [*archives, *(a / "pact.json" for a in archives), *bought, *prices])
+    for path, text in files.items():
+        write_file(path, text)
     if json:
-        print_json(found.to_json() | {"tolerance_mwh": tolerance_mwh, "warnings": warnings})
+        print_json(period.to_json())
     else:
-        say(f"Statement for {horizon}, on {'what was bought' if bought else 'the plan'}", "bold")
-        say()
-        print_statement(found)
-        for line in found.findings:
-            say(line, "bold red")
-        if bought:
-            who = "Nobody else" if found.findings else "Nobody"
-            say(f"{who} was more than {tolerance_mwh:g} MWh from the plan in any slot.")
-    for line in warnings:
+        _print_period(period)
+    for line in period.warnings:
         warn(line)
     if output:
         note(f"Wrote the statement to {output}")
-    raise typer.Exit(bool(found.findings))
+    if out:
+        note(f"statement.html, statement.csv, days.csv and payments.csv are in {out}")
+    raise typer.Exit(bool(period.total.findings))
+
+
+def _files(period: "Period", output: Path | None, out: Path | None) -> dict[Path, str]:
+    def page() -> str:
+        from gridpact.report.statement import statement_page
+
+        return statement_page(period)
+
+    files = {}
+    if output:
+        files[output] = page() if output.suffix.lower() == ".html" else period.total.to_csv()
+    if out:
+        files[out / "statement.csv"] = period.total.to_csv()
+        files[out / "days.csv"] = period.days_csv()
+        files[out / "payments.csv"] = period.payments_csv()
+        files[out / "statement.html"] = page()
+    return files
+
+
+def _spare_inputs(outputs: list[Path], inputs: list[Path]) -> None:
+    for output in outputs:
+        for given in inputs:
+            with suppress(OSError):
+                if output.samefile(given):
+                    raise InputError(f"{output}: is also an input. Write the statement elsewhere.")
+
+
+def _print_period(period: "Period") -> None:
+    first, last = (day.terms.horizon for day in (period.days[0], period.days[-1]))
+    span = f"{len(period.days)} pacts from {first.starts[0].date()} to {last.starts[0].date()}"
+    say(f"Statement for {span if len(period.days) > 1 else first}, {period.basis}", "bold")
+    say()
+    print_statement(period.total)
+    if not period.total.real_prices:
+        say("Give --prices to settle on the real ones.")
+    for line in period.total.findings:
+        say(line, "bold red")
+    if period.on_bought:
+        who = "Nobody else" if period.total.findings else "Nobody"
+        most = max(day.tolerance_mwh for day in period.days)
+        say(f"{who} was more than {most:g} MWh from the plan in any slot.")
+    say()
+    if period.payments:
+        rows = [(payer, payee, f"{eur:,}") for payer, payee, eur in period.payments]
+        print_table(("From", "To", "EUR"), rows, labels=2)
+    else:
+        say("Nobody owes another member anything.")
 
 
 def print_statement(found: "Statement") -> None:
@@ -82,7 +175,7 @@ def print_statement(found: "Statement") -> None:
 
     compared = any(line.alone is not None for line in found.lines)
     rows = []
-    for line in found.lines:
+    for line in found.to_the_cent():
         amounts = [line.market, line.transfer, line.bill]
         if compared:
             saved = None if line.alone is None or line.bill is None else line.alone - line.bill
@@ -91,8 +184,10 @@ def print_statement(found: "Statement") -> None:
         energy = "" if line.energy_wh is None else f"{line.energy_wh / WH_PER_MWH:,.3f}"
         cells = ("" if amount is None else f"{euros(amount):z,.2f}" for amount in amounts)
         rows.append((line.name + f" ({status})" * (status != "active"), energy, *cells))
+    paid = ("Market", "Bill") if found.real_prices else ("Expected market", "Expected bill")
     print_table(
-        ("Member", "MWh", "Market", "Transfer", "Bill", *("Alone", "Saved") * compared), rows
+        ("Member", "MWh", paid[0], "Transfer", paid[1], *("Alone", "Saved") * compared), rows
     )
     say()
-    say("Amounts are in EUR. A member owes a positive transfer to the others.")
+    prices = "the real prices" if found.real_prices else "the prices that the pact expected"
+    say(f"Amounts are in EUR, at {prices}. A member owes a positive transfer to the others.")

@@ -89,7 +89,7 @@ def _page(
         )
         for member in shown
     }
-    return _template().render(
+    return template("page.html").render(
         title=title,
         headline=_headline(ledger),
         audit=audit,
@@ -138,7 +138,7 @@ def _headline(ledger: Ledger) -> str:
 
 
 @cache
-def _template() -> Template:
+def template(name: str) -> Template:
     environment = Environment(
         loader=PackageLoader("gridpact.report"),
         autoescape=True,
@@ -149,4 +149,4 @@ def _template() -> Template:
     )
     environment.globals.update(words=words, listed=history.listed, baselines=BASELINES)
     environment.filters.update(amount=words.amount, euros=euros, ether=ether)
-    return environment.get_template("page.html")
+    return environment.get_template(name)

@@ -1,0 +1,80 @@
+"""From pacts' archives to one statement, for `gridpact statement`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from gridpact.api.auditing import audit_file
+from gridpact.audit.verdict import Audit
+from gridpact.billing.day import settle_day
+from gridpact.billing.period import Period
+from gridpact.billing.prices import RealPrices
+from gridpact.billing.purchases import Purchases
+from gridpact.billing.statement import plans_wh
+from gridpact.errors import InputError
+from gridpact.market.bids import BidOptions
+from gridpact.market.settings import PriceOptions
+from gridpact.model.types import Progress
+
+
+def settle_archives(
+    archives: Sequence[Path],
+    bought: Sequence[Path],
+    prices: Sequence[Path],
+    price_options: PriceOptions,
+    bids: BidOptions,
+    progress: Progress,
+) -> Period:
+    pacts, empty = [], []
+    for done, path in enumerate(archives):
+        progress("replaying archives", done, len(archives))
+        audit = audit_file(path, progress)
+        if plans_wh(audit.ledger):
+            pacts.append((path, audit))
+        else:
+            empty.append(f"{path}: no member has proposed a schedule, so there is nothing to bill.")
+    if not pacts:
+        raise InputError(f"{empty[0]} Give the archive of a pact that has run.")
+    pacts.sort(key=lambda pact: pact[1].ledger.terms.horizon.starts[0])
+    notes, real = [*empty, *_overlaps(pacts)], None
+    if prices:
+        horizons = [audit.ledger.terms.horizon for _, audit in pacts]
+        real = RealPrices.read(prices, horizons, price_options, progress)
+        notes += real.history.warnings
+    purchases, days = Purchases(bought) if bought else None, []
+    for done, (_, audit) in enumerate(pacts):
+        progress("settling days", done, len(pacts))
+        days.append(settle_day(audit, bids, purchases, real))
+    return Period(days, bool(bought), notes)
+
+
+def _overlaps(pacts: Sequence[tuple[Path, Audit]]) -> list[str]:
+    """Refuse to bill a member twice for a day, and warn if two days merely overlap."""
+    warnings = []
+    for number, (path, audit) in enumerate(pacts):
+        horizon = audit.ledger.terms.horizon
+        for later_path, later in pacts[number + 1 :]:
+            start = later.ledger.terms.horizon.starts[0]
+            if start >= horizon.end:
+                break
+            if not _billed(audit) & _billed(later):
+                continue
+            both = f"{path} and {later_path}"
+            if start != horizon.starts[0]:
+                warnings.append(f"{both} overlap from {start.isoformat()}, and both are billed.")
+            elif _identity(audit) == _identity(later):
+                raise InputError(f"{both} are the same pact, given twice. Leave one out.")
+            else:
+                raise InputError(
+                    f"{both} are two pacts for the slots from {start.isoformat()}, so a member "
+                    "would be billed twice. Give only the pact whose plan was bought."
+                )
+    return warnings
+
+
+def _billed(audit: Audit) -> set[str]:
+    return {audit.ledger.terms.names[member] for member in audit.ledger.members}
+
+
+def _identity(audit: Audit) -> object:
+    """Members' archives of one pact differ in how much of its end they saw."""
+    return (audit.trail.chain_id, audit.trail.address) if audit.trail else audit.ledger.history_hash
