@@ -41,7 +41,7 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """Use `table` for titles and errors only, as it may lack the cells."""
+    """Use `table` for headers and errors only, as it may lack the cells."""
 
     table: Table
     by_name: Mapping[str, Column]

@@ -103,7 +103,7 @@ def read_config(path: Path, model: type[Model]) -> Model:
 
 
 def read_toml(path: Path, keys: Collection[str] = ()) -> dict[str, Any]:
-    """Given the top-level `keys`, a title on the first line is told from a slip and skipped."""
+    """Given the top-level `keys`, a title on the first line is told from a typo and skipped."""
     text = read_text(path, max_bytes=MAX_CONFIG_BYTES)
     if keys and _is_title(title := text.lstrip().partition("\n")[0], keys):
         text = text.replace(title, "", 1)

@@ -36,7 +36,7 @@ def is_near(stamps: Stamps, day: datetime) -> bool:
     return bool((np.abs(stamps.clock_s - clock_s) < _NEAR_S).any())
 
 
-def stamps_near(table: Table, name: str, day: datetime, *, lenient: bool = False) -> Stamps:
+def timestamps_near(table: Table, name: str, day: datetime, *, lenient: bool = False) -> Stamps:
     """Time stamps, in which 03/04 is read in the one order that comes near `day`, if only one does.
 
     With `lenient`, a cell that is not a time stamp gives NaN.

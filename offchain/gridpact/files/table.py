@@ -19,7 +19,7 @@ from gridpact.model.types import Floats, Progress, no_progress
 
 MAX_ROWS = 2_000_000
 
-# Given the titles of a row, says where each wanted column is, or raises NotTheHeader.
+# Given the headers of a row, says where each wanted column is, or raises NotTheHeader.
 Chooser = Callable[[Sequence[str]], Mapping[str, int]]
 
 _USUAL_DECIMAL_MARK = {",": ".", ";": ",", None: "."}
@@ -40,8 +40,8 @@ class Table:
     """The wanted columns of a file, as text until they are asked for. Rows count from 0."""
 
     source: str
-    header: tuple[str, ...]  # every title in the file, wanted or not
-    titles: Mapping[str, str]  # the file's title for each wanted column
+    header: tuple[str, ...]  # every header in the file, wanted or not
+    titles: Mapping[str, str]  # the file's header for each wanted column
     cells: Mapping[str, list[str]]
     row_numbers: Sequence[int]
     decimal_mark: str | None = "."
@@ -117,14 +117,14 @@ def read_table(
     """Read a table that has at least one row.
 
     `columns` maps each wanted name to its other spellings, the likeliest first. Case, accents and
-    punctuation do not count, and the spelling "" matches a column with no title. With `others`,
-    every other titled column is read too, under its title. A file with no header is accepted if
+    punctuation do not count, and the spelling "" matches a column with no header. With `others`,
+    every other named column is read too, under its header. A file with no header is accepted if
     `positions` names its leading columns, and so is one with pandas' numbered header.
     """
     table = parse_table(
         read_bytes(path, max_bytes=max_bytes),
         str(path),
-        lambda titles: match_columns(titles, columns, optional, others),
+        lambda headers: match_columns(headers, columns, optional, others),
         positions=positions,
         max_rows=max_rows,
     )
@@ -147,7 +147,7 @@ def parse_table(
     return find_table(
         grids(data, source),
         source,
-        lambda titles, _: choose(titles),
+        lambda headers, _: choose(headers),
         positions=positions,
         max_rows=max_rows,
         progress=progress,
@@ -163,7 +163,7 @@ def find_table(
     max_rows: int = MAX_ROWS,
     progress: Progress = no_progress,
 ) -> Table:
-    """As `parse_table`, but `choose` also sees the first rows below the titles."""
+    """As `parse_table`, but `choose` also sees the first rows below the headers."""
     misses, tried = [], []
     for grid in (untried := iter(candidates)):
         head = grid.head()
@@ -171,66 +171,66 @@ def find_table(
         for place, (number, cells) in enumerate(head[: 1 if grid.narrow else None]):
             if len(cells) == 1 and grid.separator == ",":
                 continue  # a lone column's commas are decimal marks: leave it to another separator
-            titles = [unicodedata.normalize("NFC", cell.strip()) for cell in cells]
+            headers = [unicodedata.normalize("NFC", cell.strip()) for cell in cells]
             try:
-                chosen = choose(titles, head[place + 1 :])
+                chosen = choose(headers, head[place + 1 :])
             except NotTheHeader as miss:
-                misses.append((miss, titles))
+                misses.append((miss, headers))
             else:
-                table = _collect(grid, head, source, (number, titles), chosen, max_rows, progress)
+                table = _collect(grid, head, source, (number, headers), chosen, max_rows, progress)
                 sheets = untried if grid.sheet else ()
                 like = [str(s.sheet) for s in sheets if any(cells == row for _, row in s.head())]
                 return replace(table, unread_sheets=tuple(like))
     for grid in tried if positions else ():
         head = grid.head()
         for number, cells in head[:1]:
-            titles = [cell.strip() for cell in cells]
+            headers = [cell.strip() for cell in cells]
             if (
                 len(head) > 1
-                and is_numbered(titles)
-                and titles.count("") + len(positions) <= len(titles)
+                and is_numbered(headers)
+                and headers.count("") + len(positions) <= len(headers)
             ):
-                chosen = {name: n for n, name in enumerate(positions, start=titles.index("0"))}
-                return _collect(grid, head, source, (number, titles), chosen, max_rows, progress)
+                chosen = {name: n for n, name in enumerate(positions, start=headers.index("0"))}
+                return _collect(grid, head, source, (number, headers), chosen, max_rows, progress)
             if len(cells) >= len(positions) and any(_is_figure(cell) for cell in cells):
                 chosen = {name: index for index, name in enumerate(positions)}
                 blank = (number - 1, [""] * max(len(cells) for _, cells in head))
                 return _collect(grid, head, source, blank, chosen, max_rows, progress)
     if not misses:
         raise InputError(f"{source}: is empty. Save or download it again.")
-    best, titles = max(misses, key=lambda pair: (pair[0].found, _count_words(pair[1])))
+    best, headers = max(misses, key=lambda pair: (pair[0].found, _count_words(pair[1])))
     raise InputError(
-        f"{source}: {best.problem} (the header has {listed(titles, 20)}). {best.remedy}"
+        f"{source}: {best.problem} (the header has {listed(headers, 20)}). {best.remedy}"
     )
 
 
-def is_numbered(titles: Sequence[str]) -> bool:
+def is_numbered(headers: Sequence[str]) -> bool:
     """Whether a row is the header that pandas gives columns with no names: 0, 1, 2 and so on.
 
-    With no empty title for the index before it, a short one could as well be a row of data.
+    With no empty header for the index before it, a short one could as well be a row of data.
     """
-    numbers = list(filter(None, titles))
+    numbers = list(filter(None, headers))
     counts = bool(numbers) and numbers == list(map(str, range(len(numbers))))
-    return counts and (not titles[0] or len(numbers) >= _SHORTEST_NUMBERED)
+    return counts and (not headers[0] or len(numbers) >= _SHORTEST_NUMBERED)
 
 
 def _is_figure(cell: str) -> bool:
     return cell.strip().lstrip("+-.")[:1].isdigit()
 
 
-def _count_words(titles: Sequence[str]) -> int:
-    return sum(title[:1].isalpha() for title in titles)
+def _count_words(headers: Sequence[str]) -> int:
+    return sum(header[:1].isalpha() for header in headers)
 
 
 def match_columns(
-    titles: Sequence[str],
+    headers: Sequence[str],
     columns: Mapping[str, Sequence[str]],
     optional: Collection[str],
     others: bool,
     known_already: int = 0,
 ) -> dict[str, int]:
     """The places of the wanted columns. `known_already` counts others that show a header row."""
-    folded = [fold(title) for title in titles]
+    folded = [fold(header) for header in headers]
     chosen: dict[str, int] = {}
     for name, spellings in columns.items():
         for spelling in map(fold, (name, *spellings)):
@@ -242,21 +242,21 @@ def match_columns(
         raise NotTheHeader(
             f"no column {', '.join(map(repr, absent))}", "Add or rename the column.", named
         )
-    titled = _count_words(titles) >= max(1, len(titles) / 2) or is_numbered(titles)
-    if not named and not (others and titled):
-        wanted = ", ".join(map(repr, columns)) or "titles"
+    worded = _count_words(headers) >= max(1, len(headers) / 2) or is_numbered(headers)
+    if not named and not (others and worded):
+        wanted = ", ".join(map(repr, columns)) or "headers"
         raise NotTheHeader(f"no column {wanted}", "Add a header row.", 0)
-    # Users' own names may differ by case alone, so only the known titles are compared without it.
-    known = {titles[index].casefold() for index in chosen.values()}
+    # Users' own names may differ by case alone, so only the known headers are compared without it.
+    known = {headers[index].casefold() for index in chosen.values()}
     if others:
         taken = set(chosen.values())
-        chosen |= {t: i for i, t in enumerate(titles) if t and i not in taken and t not in chosen}
-    wanted_titles = {titles[index] for index in chosen.values()}
+        chosen |= {t: i for i, t in enumerate(headers) if t and i not in taken and t not in chosen}
+    wanted_headers = {headers[index] for index in chosen.values()}
     seen = set()
-    for title in filter(None, titles):
-        key = title.casefold() if title.casefold() in known else title
-        if key in seen and (key in known or title in wanted_titles):
-            raise NotTheHeader(f"two columns are named {quote(title)}", "Rename one.", len(chosen))
+    for header in filter(None, headers):
+        key = header.casefold() if header.casefold() in known else header
+        if key in seen and (key in known or header in wanted_headers):
+            raise NotTheHeader(f"two columns are named {quote(header)}", "Rename one.", len(chosen))
         seen.add(key)
     return chosen
 
@@ -265,14 +265,14 @@ def _collect(
     grid: Grid,
     head: list[Row],
     source: str,
-    header: Row,
+    header_row: Row,
     chosen: Mapping[str, int],
     max_rows: int,
     progress: Progress,
 ) -> Table:
-    header_number, titles = header
+    header_number, headers = header_row
     source = f"{source}, sheet {quote(grid.sheet)}" if grid.sheet else source
-    rows, places, width = grid.rows(), list(chosen.values()), len(titles)
+    rows, places, width = grid.rows(), list(chosen.values()), len(headers)
     if grid.narrow:
         rows, places, width = grid.narrow(places), list(range(len(places))), len(places)
     # One list of all the cells is quicker to fill than one for each column.
@@ -312,8 +312,8 @@ def _collect(
     body = (cell for number, cells in head if number > header_number for cell in cells)
     return Table(
         source,
-        tuple(titles),
-        {name: titles[index] for name, index in chosen.items()},
+        tuple(headers),
+        {name: headers[index] for name, index in chosen.items()},
         columns,
         numbers,
         "." if grid.sheet else decimal_mark(body),

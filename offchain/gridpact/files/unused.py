@@ -11,7 +11,7 @@ _MOST_NAMED = 30
 def unused_columns(tables: Iterable[Table], defaults: Collection[str] = ()) -> list[str]:
     """A warning for each file that has columns which none of its tables read.
 
-    Any of them may be an optional column under another title, so the warning also lists the
+    Any of them may be an optional column under another header, so the warning also lists the
     `defaults` that the file lacks.
     """
     by_source: dict[str, list[Table]] = {}
@@ -19,8 +19,8 @@ def unused_columns(tables: Iterable[Table], defaults: Collection[str] = ()) -> l
         by_source.setdefault(table.source, []).append(table)
     warnings = []
     for source, readings in by_source.items():
-        first, read = readings[0], {title for t in readings for title in t.titles.values()}
-        names = [quote(title) for title in first.header if title and title not in read]
+        first, read = readings[0], {header for t in readings for header in t.titles.values()}
+        names = [quote(header) for header in first.header if header and header not in read]
         if not any(first.header):
             names = [f"number {n + 1}" for n in range(len(first.titles), len(first.header))]
         absent = [name for name in defaults if not any(t.has(name) for t in readings)]

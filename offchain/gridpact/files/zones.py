@@ -102,11 +102,11 @@ def zone_in_header(header: str) -> tzinfo | None:
 
 def to_utc(clock_s: Floats, zone: tzinfo, *, fold: int = 0) -> Floats:
     """A reading that the clock shows twice is taken as the first, or with `fold` the second."""
-    return clock_s - _offsets(clock_s, lambda moment: moment.replace(tzinfo=zone, fold=fold))
+    return clock_s - _offsets(clock_s, lambda instant: instant.replace(tzinfo=zone, fold=fold))
 
 
 def to_clock(utc_s: Floats, zone: tzinfo) -> Floats:
-    return utc_s + _offsets(utc_s, lambda moment: moment.astimezone(zone))
+    return utc_s + _offsets(utc_s, lambda instant: instant.astimezone(zone))
 
 
 def _offsets(seconds: Floats, place: Callable[[datetime], datetime]) -> Floats:
@@ -114,9 +114,9 @@ def _offsets(seconds: Floats, place: Callable[[datetime], datetime]) -> Floats:
 
     def look_up(steps: Floats, step_s: int) -> Floats:
         steps, step_of = np.unique(steps, return_inverse=True)
-        moments = (place(zero + timedelta(seconds=step * step_s)) for step in steps.tolist())
+        instants = (place(zero + timedelta(seconds=step * step_s)) for step in steps.tolist())
         offsets: Floats = np.array(
-            [(m.utcoffset() or timedelta()).total_seconds() for m in moments]
+            [(m.utcoffset() or timedelta()).total_seconds() for m in instants]
         )
         return offsets[step_of]
 

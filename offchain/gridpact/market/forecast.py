@@ -24,11 +24,11 @@ METHODS: tuple[Method, ...] = ("learned", "mean")
 DEFAULT_METHOD: Method = "learned"
 
 HISTORY_DAYS = 7  # one of each weekday
-_OLDEST = timedelta(days=35)  # before the latest known day; a stray old file stays out
+_OLDEST = timedelta(days=35)  # before the latest known day; an unrelated old file stays out
 _MEMORY = timedelta(days=730)  # the fit's time grows with the cube of this
 _LEAST_DAYS = 30
 _MOST_DAYS_AHEAD = 14
-_CLEARLY = 1.1  # a smaller lead of the mean's is chance, and following it raised the bill
+_ERROR_RATIO = 1.1  # a smaller lead of the mean's is chance, and following it raised the bill
 _HOLIDAYS = {(1, 1), (12, 25)}
 _SPANISH_HOLIDAYS = _HOLIDAYS | {(1, 6), (5, 1), (8, 15), (10, 12), (11, 1), (12, 6), (12, 8)}
 
@@ -114,28 +114,28 @@ class Forecaster:
             )
         from gridpact.market.learning import learn  # scipy is slow to import
 
-        lessons = []
+        parts = []
         offset_s = (last.utcoffset() or timedelta()).total_seconds()
         for day in range(first.toordinal(), last.toordinal() + 1, 2):
-            lesson = learn(known, date.fromordinal(day), first.hour, offset_s, self._holidays(last))
-            if lesson is None:
+            part = learn(known, date.fromordinal(day), first.hour, offset_s, self._holidays(last))
+            if part is None:
                 return None, short
-            lessons.append(lesson)
-        record = lessons[0]
+            parts.append(part)
+        score = parts[0]
         reason = (
-            f"On the latest {record.scored} of {record.cases:,} past days, the model missed the "
-            f"prices' shape by {record.error:.1f} EUR/MWh and the mean by {record.mean_error:.1f}."
+            f"On the latest {score.scored} of {score.cases:,} past days, the model missed the "
+            f"prices' shape by {score.error:.1f} EUR/MWh and the mean by {score.mean_error:.1f}."
         )
-        if record.error >= _CLEARLY * record.mean_error:
+        if score.error >= _ERROR_RATIO * score.mean_error:
             return None, reason
         hours = [24 * (s.toordinal() - first.toordinal()) + s.hour for s in horizon.starts]
-        return np.concatenate([lesson.price for lesson in lessons])[hours], reason
+        return np.concatenate([part.price for part in parts])[hours], reason
 
-    def _holidays(self, moment: datetime) -> Collection[tuple[int, int]]:
+    def _holidays(self, instant: datetime) -> Collection[tuple[int, int]]:
         if self.prices:
             in_spain = str(self.prices.zone) == str(MARKET_ZONE)
         else:
-            in_spain = moment.utcoffset() == moment.astimezone(MARKET_ZONE).utcoffset()
+            in_spain = instant.utcoffset() == instant.astimezone(MARKET_ZONE).utcoffset()
         return _SPANISH_HOLIDAYS if in_spain else _HOLIDAYS
 
 
@@ -175,7 +175,7 @@ def history(spans: Sequence[AnySpan], first_day: date) -> list[AnySpan]:
     """The latest days that are known when the bids for `first_day` are due.
 
     Those bids are due at noon the day before, whose own auction is by then a day old. A horizon
-    that runs into a second market day is planned at that same moment, so it gets no later data.
+    that runs into a second market day is planned at that same instant, so it gets no later data.
     """
     known = sorted({span.start.date() for span in spans if span.start.date() < first_day})
     if not known:
@@ -254,5 +254,5 @@ def _clock_means(past: Sequence[Slot], minutes: int) -> dict[int, tuple[float, .
     return means
 
 
-def _clock_minute(moment: datetime) -> int:
-    return moment.hour * 60 + moment.minute
+def _clock_minute(instant: datetime) -> int:
+    return instant.hour * 60 + instant.minute

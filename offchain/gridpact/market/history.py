@@ -39,8 +39,8 @@ class PriceHistory:
     def between(self, start: datetime | None, end: datetime | None) -> "PriceHistory":
         """The periods that begin from `start` on, and before `end`. None sets no bound."""
         first, last = (
-            moment and int(self.start_s.searchsorted(ceil(moment.timestamp())))
-            for moment in (start, end)
+            instant and int(self.start_s.searchsorted(ceil(instant.timestamp())))
+            for instant in (start, end)
         )
         part = slice(first, last)
         return replace(

@@ -19,15 +19,15 @@ from gridpact.model.types import Floats, Ints
 
 LEAST_CASES = 28
 
-_RECORD_CASES = 56  # with fewer, chance alone often favours the mean
+_SCORED_CASES = 56  # with fewer, chance alone often favours the mean
 _WARM_UP_CASES = 14
-_WILD = 4  # times the usual surprise: a case beyond it, such as a price spike, counts for less
+_OUTLIER = 4  # times the usual residual: a case beyond it, such as a price spike, counts for less
 
 Holidays = Collection[tuple[int, int]]  # (month, day)
 
 
 @dataclass(frozen=True, eq=False)
-class Lesson:
+class LearnedForecast:
     """48 hourly prices, and the latest cases' errors: the model's and the week's mean's.
 
     An error is the mean distance from the real prices' shape, in EUR/MWh. Each of those cases was
@@ -43,10 +43,10 @@ class Lesson:
 
 def learn(
     known: DailyPrices, first_day: date, first_hour: int, utc_offset_s: float, holidays: Holidays
-) -> Lesson | None:
+) -> LearnedForecast | None:
     """Forecast `first_day` and the next, or give None if there are too few cases.
 
-    The record covers the 24 hours from `first_hour`. `utc_offset_s` is the second day's.
+    The errors cover the 24 hours from `first_hour`. `utc_offset_s` is the second day's.
     """
     if len(known) <= LEAST_CASES:
         return None
@@ -59,30 +59,32 @@ def learn(
     rows = np.r_[cases, len(known) - 1]  # the case to forecast comes last
     offsets = np.r_[known.utc_offset_s[after + 1], utc_offset_s]
 
-    latest = _fading_mean(known, 2)[rows]
+    latest = _decaying_mean(known, 2)[rows]
     base = np.tile(0.7 * latest.mean(axis=1, keepdims=True) + 0.1 * _shape(latest), 2)
     week = np.tile([known.price[max(row - 6, 0) : row + 1].mean(axis=0) for row in cases], 2)
-    surprise = _shape(real - week).std(axis=1)
-    noise = np.maximum(surprise / (_WILD * np.median(surprise) + 1e-9), 1) ** 2
-    kernel = _likeness(known, rows, target[rows], offsets, holidays)
+    residual = _shape(real - week).std(axis=1)
+    noise = np.maximum(residual / (_OUTLIER * np.median(residual) + 1e-9), 1) ** 2
+    kernel = _kernel(known, rows, target[rows], offsets, holidays)
     factor = cholesky(kernel + np.diag(np.r_[noise, 1]), lower=True, check_finite=False)
-    news = solve_triangular(factor[:-1, :-1], real - base[:-1], lower=True, check_finite=False)
+    innovations = solve_triangular(
+        factor[:-1, :-1], real - base[:-1], lower=True, check_finite=False
+    )
     # A Cholesky factor conditions on the cases in order, so the first k terms of a row give its
-    # forecast from the first k cases. One fit thus yields the whole record as well.
+    # forecast from the first k cases. One fit thus yields every past forecast as well.
     ended = target[cases] + 1 <= known.day[rows, None]
-    forecast = base + (factor[:, :-1] * ended) @ news
+    forecast = base + (factor[:, :-1] * ended) @ innovations
 
-    scored = np.flatnonzero(ended[:-1].sum(axis=1) >= _WARM_UP_CASES)[-_RECORD_CASES:]
+    scored = np.flatnonzero(ended[:-1].sum(axis=1) >= _WARM_UP_CASES)[-_SCORED_CASES:]
     if not len(scored):
         return None
     error, mean_error = (
         float(np.abs(_shape((guess - real)[scored, first_hour : first_hour + 24])).mean())
         for guess in (forecast[:-1], week)
     )
-    return Lesson(forecast[-1], len(cases), len(scored), error, mean_error)
+    return LearnedForecast(forecast[-1], len(cases), len(scored), error, mean_error)
 
 
-def _likeness(
+def _kernel(
     known: DailyPrices, rows: Ints, target: Ints, offsets: Floats, holidays: Holidays
 ) -> Floats:
     """The cases' covariance, in units of the noise that no forecast can foresee."""
@@ -91,13 +93,13 @@ def _likeness(
     first, second = (_same(_kinds(target + day, holidays)) for day in (0, 1))
     kind = (first + 2 * second + first * second) / 4
     recent = np.exp(-np.abs(target[:, None] - target) / 90)
-    weather = _near(np.hstack([last, before / 2**0.5]) / scale, 108)
-    regime = _near(_fading_mean(known, 7)[rows] / scale, 72)
+    weather = _rbf(np.hstack([last, before / 2**0.5]) / scale, 108)
+    regime = _rbf(_decaying_mean(known, 7)[rows] / scale, 72)
     # The day's length, as a cosine that peaks at the December solstice (day 355 of the count).
-    sun = _near(np.cos(2 * np.pi * (target[:, None] - 355) / 365.2425), 0.3) * _same(offsets)
-    usual = _fading_mean(known, 30)[rows].mean(axis=1, keepdims=True)
+    sun = _rbf(np.cos(2 * np.pi * (target[:, None] - 355) / 365.2425), 0.3) * _same(offsets)
+    usual = _decaying_mean(known, 30)[rows].mean(axis=1, keepdims=True)
     swing = np.clip((np.c_[last.mean(axis=1), before.mean(axis=1)] - usual) / scale, -3, 3)
-    likeness: Floats = (
+    kernel: Floats = (
         100  # so that the mean profile is free
         + 0.2 * recent
         + kind * (0.25 + 0.05 * recent + 0.1 * regime)
@@ -106,7 +108,7 @@ def _likeness(
         + 0.05 * sun
         + 0.015 * swing @ swing.T
     )
-    return likeness
+    return kernel
 
 
 def _kinds(days: Ints, holidays: Holidays) -> Ints:
@@ -117,7 +119,7 @@ def _kinds(days: Ints, holidays: Holidays) -> Ints:
     )
 
 
-def _fading_mean(known: DailyPrices, half_life_days: float) -> Floats:
+def _decaying_mean(known: DailyPrices, half_life_days: float) -> Floats:
     """Each day's mean with the days before it."""
     means, weight = known.price.copy(), 1.0
     for row, kept in enumerate(0.5 ** (np.diff(known.day) / half_life_days), start=1):
@@ -135,8 +137,8 @@ def _same(values: NDArray[Any]) -> Floats:
     return np.asarray(values[:, None] == values, np.float64)
 
 
-def _near(points: Floats, width: float) -> Floats:
+def _rbf(points: Floats, width: float) -> Floats:
     products = points @ points.T
     lengths = np.diag(products)
-    nearness: Floats = np.exp((2 * products - lengths - lengths[:, None]) / width)
-    return nearness
+    similarity: Floats = np.exp((2 * products - lengths - lengths[:, None]) / width)
+    return similarity

@@ -23,7 +23,7 @@ Country = Literal["ES", "PT"]
 
 AGAIN = "Download the file again."
 
-# Each column's title, and the pattern of its folded spellings. Accents may come out mangled.
+# Each column's header, and the pattern of its folded spellings. Accents may come out mangled.
 _COLUMNS = {
     "period": ("Hora or Periodo", r"hora|per.{0,2}odo"),
     "day": ("Fecha", r"fecha"),
@@ -90,22 +90,22 @@ def _check_whole(data: bytes, label: str) -> None:
         raise InputError(f"{label}: cut off; the closing row of semicolons is missing. {AGAIN}")
 
 
-def _choose(titles: Sequence[str]) -> dict[str, int]:
+def _choose(headers: Sequence[str]) -> dict[str, int]:
     chosen = {
         name: index
         for name, (_, pattern) in _COLUMNS.items()
-        for index, title in enumerate(titles)
-        if re.fullmatch(pattern, fold(title))
+        for index, header in enumerate(headers)
+        if re.fullmatch(pattern, fold(header))
     }
-    for name, (title, _) in _COLUMNS.items():
+    for name, (header, _) in _COLUMNS.items():
         if name not in chosen and name != "order":
-            raise NotTheHeader(f"no column {title!r}, as a curve file has", AGAIN, len(chosen))
+            raise NotTheHeader(f"no column {header!r}, as a curve file has", AGAIN, len(chosen))
     return chosen
 
 
 def _days(cells: list[str]) -> list[date]:
     try:
-        return [moment.date() for moment in parse_times(cells, day_first=True).datetimes()]
+        return [instant.date() for instant in parse_times(cells, day_first=True).datetimes()]
     except CellError as error:
         problem = f"{quote(cells[error.index])} is not a date such as 31/03/2025. {AGAIN}"
         raise CellError(error.index, problem) from None

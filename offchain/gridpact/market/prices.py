@@ -72,7 +72,7 @@ def read_price_series(
     usable: list[Source] = []
     others: list[Source] = []
     for source in sources:
-        # Among OMIE's files, a stray table is more likely a result than an input.
+        # Among OMIE's files, another table is more likely a result than an input.
         fits = source.kind == "prices" or (
             source.kind == "other" and (source.named or not official)
         )

@@ -17,7 +17,7 @@ from gridpact.files.times import DAY_S, EPOCH
 from gridpact.files.unused import unused_columns
 from gridpact.model.types import Floats, Ints
 from gridpact.prosumers.homes import HOURS
-from gridpact.prosumers.hourly import HOUR_S, pass_over, repeats, row_stamps
+from gridpact.prosumers.hourly import HOUR_S, repeats, row_stamps, warn_of_untimed_rows
 from gridpact.prosumers.settings import PriceSettings
 from gridpact.prosumers.units import per_mwh, read_price_table
 
@@ -88,7 +88,7 @@ def _hours_after(
     """
     table, stamps = found.table, row_stamps(found, start, warnings)
     timed = ~np.isnan(stamps.clock_s)
-    pass_over(table, ~timed, warnings)
+    warn_of_untimed_rows(table, ~timed, warnings)
     clock, given = stamps.clock_s[timed], stamps.offset_s[timed]
     changing = clock % DAY_S < 4 * HOUR_S
     if not table.has("start"):  # an hour 25 is read as the day's last

@@ -44,7 +44,7 @@ def seconds_after(start: datetime, stamps: Stamps) -> Floats:
     return stamps.clock_s - np.nan_to_num(stamps.offset_s, nan=offset) - start.timestamp()
 
 
-def pass_over(table: Table, untimed: NDArray[np.bool_], warnings: list[str]) -> None:
+def warn_of_untimed_rows(table: Table, untimed: NDArray[np.bool_], warnings: list[str]) -> None:
     """Name the rows that are left out because nothing tells their day."""
     if untimed.any():
         warnings.append(
@@ -66,7 +66,7 @@ def on_the_day(found: TimedTable, start: datetime, warnings: list[str]) -> tuple
     between = np.r_[True, today[:-1]] & np.r_[today[1:], False]
     problem = "does not give a date and time. Write one, such as 2025-03-04T12:00:00+01:00."
     refuse(table, time_role(table), untimed & between, problem)
-    pass_over(table, untimed, warnings)
+    warn_of_untimed_rows(table, untimed, warnings)
     return only(table, today), seconds[today]
 
 

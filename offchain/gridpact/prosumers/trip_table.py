@@ -12,14 +12,14 @@ import numpy as np
 from gridpact.errors import InputError
 from gridpact.files.cells import is_missing
 from gridpact.files.durations import since_midnight
-from gridpact.files.rows import only, refuse, stamps_near
+from gridpact.files.rows import only, refuse, timestamps_near
 from gridpact.files.table import Table, read_table
 from gridpact.files.times import is_clock
 from gridpact.prosumers.homes import HOURS
 from gridpact.prosumers.hourly import (
     HOUR_S,
-    pass_over,
     seconds_after,
+    warn_of_untimed_rows,
 )
 from gridpact.prosumers.names import HOME_SPELLINGS, owners_of
 from gridpact.prosumers.settings import (
@@ -86,7 +86,7 @@ def trips_of_day(
         table, "return", "return_date" if table.has("return_date") else "depart_date", "return"
     )
     depart, back = (
-        seconds_after(start, stamps_near(table, name, start, lenient=True)) / HOUR_S
+        seconds_after(start, timestamps_near(table, name, start, lenient=True)) / HOUR_S
         for name in ("depart", "return")
     )
     back += HOURS * (shared & (back < depart))
@@ -97,7 +97,7 @@ def trips_of_day(
     )
     stated = ~np.all([list(map(is_missing, table.cells[n])) for n in ("depart", "return")], axis=0)
     today |= stated & np.isnan(depart) & np.isnan(back)  # nothing shows that it is on another day
-    pass_over(table, broken & stated & ~today, warnings)
+    warn_of_untimed_rows(table, broken & stated & ~today, warnings)
     table, depart, back = only(table, today), depart[today], back[today]
     for name, hours in (("depart", depart), ("return", back)):
         refuse(

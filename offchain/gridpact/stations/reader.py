@@ -187,16 +187,16 @@ def _one_of(table: Table, **columns: Floats) -> None:
 def _expected(path: Path, stations: Stations, settings: Settings) -> Ints:
     """One row a slot and one column a station. Rows outside the period are not used."""
     table = read_table(path, {"start": ["time", "slot_start"]}, others=True, max_rows=110_000)
-    ids, titles = stations.ids, dict[str, str]()
-    for title in table.names:
-        matches = [title] if title in ids else [id_ for id_ in ids if fold(id_) == fold(title)]
-        if title != "start" and (len(matches) != 1 or matches[0] in titles):
+    ids, headers = stations.ids, dict[str, str]()
+    for header in table.names:
+        matches = [header] if header in ids else [id_ for id_ in ids if fold(id_) == fold(header)]
+        if header != "start" and (len(matches) != 1 or matches[0] in headers):
             raise InputError(
-                f"{table.source}: the column {quote(title)} is not one station's id. "
+                f"{table.source}: the column {quote(header)} is not one station's id. "
                 "Rename or delete it."
             )
-        titles |= dict.fromkeys(matches, title)
-    if missing := [id_ for id_ in ids if id_ not in titles]:
+        headers |= dict.fromkeys(matches, header)
+    if missing := [id_ for id_ in ids if id_ not in headers]:
         raise InputError(f"{table.source}: no column for the station {quote(missing[0])}. Add it.")
 
     time, by_clock = minutes(table, "start", settings)
@@ -216,8 +216,8 @@ def _expected(path: Path, stations: Stations, settings: Settings) -> Ints:
             f"{table.source}: no row for {settings.time_text(gaps[0] * settings.slot_minutes)}. "
             "Add it, or change the scenario's 'start' and 'slots'."
         )
-    expected = np.array([counts(table, titles[id_], most=MAX_PLUGS) for id_ in ids])
+    expected = np.array([counts(table, headers[id_], most=MAX_PLUGS) for id_ in ids])
     for id_, plugs, in_use in zip(ids, stations.plugs, expected, strict=True):
         problem = f"is more than the station's {plugs} plugs. Give the plugs in use, not kW or kWh."
-        refuse(table, titles[id_], in_use > plugs, problem)
+        refuse(table, headers[id_], in_use > plugs, problem)
     return expected[:, firsts]

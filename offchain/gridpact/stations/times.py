@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gridpact.files.cells import is_missing
 from gridpact.files.durations import since_midnight
-from gridpact.files.rows import only, refuse, stamps_near
+from gridpact.files.rows import only, refuse, timestamps_near
 from gridpact.files.table import Table
 from gridpact.model.types import Floats
 from gridpact.stations.scenario import Settings
@@ -17,7 +17,7 @@ from gridpact.stations.scenario import Settings
 DAY_MINUTES = 1440
 
 _STAMP = re.compile(r"[-/. ].*:|^\d{5}([.,]\d+)?$")  # a date and time, or a spreadsheet's serial
-# A departure just before its arrival is more likely a slip than a stay of nearly a day.
+# A departure just before its arrival is more likely a typo than a stay of nearly a day.
 _LONGEST_NIGHT_MINUTES = 18 * 60
 
 
@@ -35,7 +35,7 @@ def minutes(table: Table, name: str, settings: Settings) -> tuple[Floats, NDArra
     refuse(table, name, dated & ~stamped, problem)
     if dated.any() and isinstance(start, datetime):
         part = only(table, dated)
-        stamps = stamps_near(part, name, start).datetimes()
+        stamps = timestamps_near(part, name, start).datetimes()
         zoned = [bool(stamp.tzinfo and not start.tzinfo) for stamp in stamps]
         refuse(part, name, zoned, "has a UTC offset. Give the scenario's 'start' one too.")
         result[dated] = [
