@@ -21,6 +21,7 @@ from gridpact.cli import (
     run,
     statement,
     stations,
+    status,
     study,
 )
 from gridpact.cli.console import log_warnings, note, say
@@ -45,7 +46,7 @@ for command in (
     network.node,
     network.deploy,
     member.aggregator,
-    network.status,
+    status.status,
     member.withdraw,
     study.study,
     prosumers.prosumers,
