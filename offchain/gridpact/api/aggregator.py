@@ -11,6 +11,7 @@ from gridpact.audit.verdict import Audit
 from gridpact.billing.statement import member_line
 from gridpact.chain.backend import ChainBackend
 from gridpact.chain.connection import Connection, Rpc
+from gridpact.chain.events import checked
 from gridpact.chain.follower import Follower, follow
 from gridpact.chain.gas import submission_gas
 from gridpact.chain.keys import Signer, address_of, as_signer
@@ -165,7 +166,7 @@ class Aggregator:
 
     def _audit(self) -> Audit:
         prover = self._client.prover
-        return Audit(prover.ledger, prover.cheats, self._trail)
+        return Audit(prover.ledger, prover.cheats, self._trail, checked=checked(self._follower))
 
     def _schedule_mwh(self) -> Floats:
         schedule_wh = self._member.schedule(self._client.prover.ledger)

@@ -38,14 +38,14 @@ def audit_chain(
     scan: bool = False,
 ) -> Audit:
     """With `scan`, the trail also has the refused transactions."""
-    from gridpact.chain.events import read_trail
+    from gridpact.chain.events import checked, read_trail
     from gridpact.chain.follower import follow
     from gridpact.chain.scan import scan_transactions
 
     follower = follow(rpc, address, confirmations)
     ledger = follower.sync(progress)
     trail = (scan_transactions if scan else read_trail)(follower, progress)
-    return Audit(ledger, Prover(ledger).catch_up(), trail)
+    return Audit(ledger, Prover(ledger).catch_up(), trail, checked=checked(follower))
 
 
 def audit_sources(

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gridpact.audit.verdict import Audit
 from gridpact.protocol.fixed import WH_PER_MWH, ether, utc
 from gridpact.protocol.ledger import Ledger, Phase
 from gridpact.protocol.reference import Outcome
@@ -35,8 +36,8 @@ def conclusion(ledger: Ledger) -> str:
     return f"Did not converge: it {how} after {rounds}. Each member still has a feasible bid."
 
 
-def summary(ledger: Ledger) -> dict[str, Any]:
-    rules = ledger.terms.rules
+def summary(audit: Audit) -> dict[str, Any]:
+    ledger, rules = audit.ledger, audit.ledger.terms.rules
     return {
         "status": ledger.status,
         "protocol": ledger.terms.protocol,
@@ -53,14 +54,24 @@ def summary(ledger: Ledger) -> dict[str, Any]:
                 "address": member.address,
                 "energy_mwh": member.energy_wh / WH_PER_MWH,
                 "status": ledger.member_status(number),
-                "awaited": _awaited(ledger, number),
+                "cheated": number in audit.cheats,
+                "awaited": awaited(ledger, number),
             }
             for number, member in enumerate(ledger.terms.members)
         ],
+        "cheats": audit.cheats_json(),
     }
 
 
-def _awaited(ledger: Ledger, member: int) -> str | None:
+def standing(audit: Audit, member: int) -> str:
+    """The member's status for a reader, to whom a proven cheat must not look `active`."""
+    status = audit.ledger.member_status(member)
+    if member not in audit.cheats:
+        return status
+    return "cheated, not ejected" if status == "active" else f"{status}, cheated"
+
+
+def awaited(ledger: Ledger, member: int) -> str | None:
     """What the member has yet to do."""
     if member not in ledger.members:
         return "join" if ledger.phase == Phase.JOINING else None

@@ -40,6 +40,18 @@ class Transaction:
 
 
 @dataclass(frozen=True)
+class Checked:
+    """The block at which this process read a history from a chain, and the time there.
+
+    An archive never holds one, because whoever forges the archive could forge that too.
+    """
+
+    chain_id: int
+    block: int
+    time: int
+
+
+@dataclass(frozen=True)
 class Trail:
     """Where a pact is, and all that happened to it.
 

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from gridpact.audit.finding import Finding, explain
 from gridpact.audit.influence import Influence, influence
 from gridpact.audit.proofs import Breach
-from gridpact.audit.trail import Trail
-from gridpact.protocol.fixed import WH_PER_MWH
-from gridpact.protocol.ledger import Cause, Ledger
+from gridpact.audit.trail import Checked, Trail
+from gridpact.protocol.fixed import WH_PER_MWH, utc
+from gridpact.protocol.ledger import Cause, Ledger, Phase
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,42 @@ class Audit:
     cheats: dict[int, Breach]
     trail: Trail | None = None
     alpha: float | None = None
+    checked: Checked | None = None
+
+    @property
+    def provenance(self) -> str:
+        """What the history was verified against."""
+        if checked := self.checked:
+            return f"Checked against chain {checked.chain_id} at block {checked.block}."
+        if self.trail is None:
+            return "Not checked against a chain: the history has no transactions to look up."
+        return (
+            "Not checked against a chain. The archive agrees with itself, as a forged one can. "
+            "Audit it with --rpc to be sure."
+        )
+
+    @property
+    def challengeable(self) -> list[int]:
+        """The proven cheats whom anyone could still have ejected."""
+        deadline = challenge_deadline(self.ledger)
+        if deadline is None or (self.checked and self.checked.time > deadline):
+            return []
+        return [member for member in self.cheats if member in self.ledger.members]
+
+    @property
+    def invitation(self) -> str | None:
+        """Until when a challenge is possible, if one is."""
+        deadline, names = challenge_deadline(self.ledger), self.ledger.terms.names
+        if deadline is None or not (cheats := self.challengeable):
+            return None
+        review = self.ledger.phase == Phase.REVIEW
+        sooner = "every member approves the result" if review else "the pact ends"
+        return (
+            f"{'' if self.checked else 'When this history was saved, '}"
+            f"{', '.join(names[member] for member in cheats)} "
+            f"{'can' if self.checked else 'could'} still be challenged until {utc(deadline)}, "
+            f"unless {sooner} sooner."
+        )
 
     @property
     def threshold(self) -> float | None:
@@ -62,15 +99,18 @@ class Audit:
 
     @property
     def absences(self) -> list[str]:
-        """Members that missed a deadline, which is no proof of cheating."""
+        """Members that are out of the pact, though this history proves no cheating by them."""
         ledger = self.ledger
         names = ledger.terms.names
         absent = [m for m in range(len(names)) if ledger.epochs and m not in ledger.joined]
         return [f"{names[member]} did not join in time." for member in absent] + [
             f"{names[e.member]} missed the deadline of epoch {e.epoch}, round {e.round}, "
             "and was ejected."
-            for e in ledger.ejections
             if e.cause == Cause.SILENCE
+            else f"{names[e.member]} was ejected in epoch {e.epoch}, round {e.round}, for a breach "
+            f"of {e.cause.name.lower()} in proposals that this audit cannot read."
+            for e in ledger.ejections
+            if e.cause == Cause.SILENCE or e.member not in self.cheats
         ]
 
     @cached_property
@@ -78,6 +118,8 @@ class Audit:
         """Suspicious behaviour that no proof covers, and data that the node lacks."""
         found = []
         for member, name in enumerate(self.ledger.terms.names):
+            if self.ledger.schedule(member) is None:
+                continue
             totals = [
                 int(model.own(submission).sum()) for model, submission in self.ledger.latest(member)
             ]
@@ -92,28 +134,24 @@ class Audit:
             found.append("the node has no receipt for some transactions, so their gas is left out.")
         return found
 
-    def finding(self, member: int) -> str:
+    @cached_property
+    def findings(self) -> dict[int, Finding]:
+        return {member: explain(self.ledger, breach) for member, breach in self.cheats.items()}
+
+    def fate(self, member: int) -> str:
+        return "It was not ejected." if member in self.ledger.members else "It was ejected."
+
+    def accusation(self, member: int) -> str:
         """A member's first breach, in plain words."""
-        breach, terms = self.cheats[member], self.ledger.terms
-        start = terms.horizon.starts[breach.slot].isoformat(timespec="minutes")
-        text = f"{terms.names[member]} cheated in epoch {breach.epoch}, round {breach.round}"
-        if breach.challenge.cause == Cause.STATIONARITY:
-            text += (
-                f", against {terms.names[breach.challenge.indices[2]]}: what it proposed for that "
-                f"member in slot {breach.slot} ({start}) is {breach.amount:,.1f} Wh from the "
-                f"honest value, where rounding explains {breach.rounding_bound:,.1f} Wh."
-            )
-        else:
-            epoch, number, other_epoch, other = breach.challenge.indices
-            text += (
-                f", against all the others: its schedule of epoch {other_epoch}, round {other} was "
-                f"{_euros(breach.amount)} better, by its objective in epoch {epoch}, "
-                f"round {number}, than the one that it proposed there. "
-                f"Rounding explains {_euros(breach.rounding_bound)}. "
-                f"They differ most in slot {breach.slot} ({start})."
-            )
-        fate = "It was not ejected." if member in self.ledger.members else "It was ejected."
-        return f"{text} {fate}"
+        breach, found = self.cheats[member], self.findings[member]
+        return (
+            f"{self.ledger.terms.names[member]} cheated in epoch {breach.epoch}, round "
+            f"{breach.round}, against {found.against}: it {found.deed}"
+        )
+
+    def finding(self, member: int) -> str:
+        """The plain words, and then the exact figures."""
+        return f"{self.accusation(member)} {self.findings[member].figures} {self.fate(member)}"
 
     def to_json(self) -> dict[str, Any]:
         ledger, names = self.ledger, self.ledger.terms.names
@@ -121,7 +159,7 @@ class Audit:
             "status": ledger.status,
             "protocol": ledger.terms.protocol,
             "address": self.trail and self.trail.address,
-            "cheats": [self._cheat(member) for member in self.cheats],
+            "cheats": self.cheats_json(),
             "ejections": [
                 {
                     "member": names[e.member],
@@ -135,9 +173,13 @@ class Audit:
             "warnings": self.warnings,
         }
 
+    def cheats_json(self) -> list[dict[str, Any]]:
+        return [self._cheat(member) for member in self.cheats]
+
     def _cheat(self, member: int) -> dict[str, Any]:
         breach = self.cheats[member]
         sent = self.trail and self.trail.submission(member, breach.epoch, breach.round)
+        deadline = challenge_deadline(self.ledger) if member in self.ledger.members else None
         return {
             "member": self.ledger.terms.names[member],
             "epoch": breach.epoch,
@@ -146,10 +188,17 @@ class Audit:
             "slot": breach.slot,
             "finding": self.finding(member),
             "challenge": [member, *breach.challenge.indices],
+            "challenge_deadline": None if deadline is None else utc(deadline),
             "transaction": sent.transaction if sent else None,
             "sender": sent.sender if sent else None,
         }
 
 
-def _euros(amount: float) -> str:
-    return f"{amount:,.2f} EUR" if amount >= 0.1 else f"{amount:.2g} EUR"
+def challenge_deadline(ledger: Ledger) -> int | None:
+    """The last second at which the contract can accept a challenge, as things stand."""
+    rules, after_closing = ledger.terms.rules, ledger.spec.challenges_after_closing
+    if ledger.phase == Phase.RUNNING:
+        return rules.closing_time + rules.challenge_seconds * after_closing
+    if ledger.phase == Phase.REVIEW:
+        return ledger.deadline if after_closing else min(ledger.deadline, rules.closing_time)
+    return None

@@ -1,12 +1,14 @@
 """Tie a pact's history to transactions and their senders."""
 
+import time
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 from eth_utils.crypto import keccak
 
-from gridpact.audit.trail import Entry, Kind, Trail
+from gridpact.audit.trail import Checked, Entry, Kind, Trail
+from gridpact.chain.connection import Connection
 from gridpact.chain.contract import Contract
 from gridpact.chain.follower import Follower
 from gridpact.chain.identity import creation_transaction
@@ -90,19 +92,38 @@ def _events_through(contract: Contract, first: int, last: int) -> Iterator[list[
 
 
 def _events(contract: Contract, first: int, last: int) -> Iterator[list[Any]]:
-    """Nodes limit a log query's range, results or time, so any failure halves the range."""
-    connection, span, growth = contract.connection, _FIRST_SPAN, 2.0
     by_topic = {bytes.fromhex(event.topic[2:]): event for event in contract.web3.all_events()}
-    while first <= last:
-        end = min(first + span - 1, last)
-        query: Any = {"address": contract.address, "fromBlock": first, "toBlock": end}
-        try:
-            with connection.timeout(0 if end > first else 30):
-                logs = connection.w3.eth.get_logs(query)
-        except ChainError:
-            if end == first:
-                raise
-            span, growth = (end - first + 1) // 2, 1.1
-            continue
+    blocks = range(first, last + 1)
+    for _, logs in read_logs(contract.connection, {"address": contract.address}, blocks):
         yield [by_topic[bytes(log["topics"][0])].process_log(log) for log in logs]
-        first, span = end + 1, int(span * growth) + (growth < 2 and end % 8 == 0)
+
+
+def read_logs(
+    connection: Connection, query: dict[str, Any], blocks: range
+) -> Iterator[tuple[range, list[Any]]]:
+    """The logs of one part of `blocks` after another, which may run backwards.
+
+    Nodes limit a log query's range, results or time, so any failure halves the range.
+    """
+    span, growth = _FIRST_SPAN, 2.0
+    while part := blocks[:span]:
+        first, last = sorted((part[0], part[-1]))
+        bounded: Any = query | {"fromBlock": first, "toBlock": last}
+        try:
+            with connection.timeout(0 if last > first else 30):
+                logs = connection.w3.eth.get_logs(bounded)
+        except ChainError:
+            if last == first:
+                raise
+            span, growth = len(part) // 2, 1.1
+            continue
+        yield part, list(logs)
+        blocks, span = blocks[span:], int(span * growth) + (growth < 2 and last % 8 == 0)
+
+
+def checked(follower: Follower) -> Checked | None:
+    """Where the follower's ledger was read. An idle chain's next block takes the wall's time."""
+    if (block := follower.block) is None:
+        return None
+    now = max(follower.head.timestamp, int(time.time()))
+    return Checked(follower.contract.connection.chain_id, block.number, now)

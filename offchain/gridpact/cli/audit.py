@@ -48,6 +48,8 @@ def audit(
     if json:
         print_json(found.to_json() | {"mismatch": None})
     else:
+        print_findings(found)
+        say()
         print_outcome(found)
         say("Every stored result and dual follows from the proposals.")
         if rpc:
@@ -55,7 +57,7 @@ def audit(
                 "Every proposal matches its transaction"
                 + (", and the archive." if archive else ".")
             )
-        print_findings(found)
+        say(found.provenance)
     if out:
         note(f"Schedules, the archive and report.html are in {out}")
     raise typer.Exit(bool(found.cheats))
@@ -74,10 +76,19 @@ def print_outcome(found: "Audit") -> None:
 def print_findings(found: "Audit") -> None:
     say(f"Audit: {found.verdict}", "bold red" if found.cheats else "bold green")
     for member, breach in found.cheats.items():
-        say(f"  {found.finding(member)}")
+        say(f"  {found.accusation(member)} {found.fate(member)}")
+        say(f"    {found.findings[member].figures}")
         if sent := found.trail and found.trail.submission(member, breach.epoch, breach.round):
             say(f"    Transaction {sent.transaction} from {sent.sender}")
+    print_invitation(found, found.trail.address if found.trail else "ADDRESS")
     for line in (*found.absences, found.statistic):
         say(f"  {line}")
     for line in found.warnings:
         warn(line)
+
+
+def print_invitation(found: "Audit", address: str) -> None:
+    """The node's URL is left out, because it can hold a password."""
+    if found.invitation:
+        say(f"  {found.invitation} Any account that can pay the gas may do it:", "bold")
+        say(f"    gridpact audit --rpc URL --address {address} --challenge --keystore FILE")

@@ -22,6 +22,9 @@ Tick = tuple[float, str]
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _TICK_HOURS = (1, 2, 3, 6, 12, 24, 48, 96)
+# A phone squeezes a chart of this width or more to a third, and keeps its labels at their size.
+_WIDE = 600
+_SQUEEZE = 3.3
 
 
 def as_text(value: object) -> Markup:
@@ -107,6 +110,14 @@ def _power_label(exponent: int) -> str:
     return "10" + str(exponent).translate(_SUPERSCRIPTS)
 
 
+def _squeezed_width(text: str) -> float:
+    return (5.5 * len(text) + 13) * _SQUEEZE
+
+
+def _minor(hidden_on_phones: bool) -> dict[str, str]:
+    return {"data_minor": ""} if hidden_on_phones else {}
+
+
 class Chart:
     """One pair of axes. Marks are given in the axes' units, and styled by their CSS class."""
 
@@ -131,10 +142,13 @@ class Chart:
         low, high = np.full(2, self._y.low), np.full(2, self._y.high)
         self.band(np.array([start, end]), low, high, "hint", hint)
 
-    def rule(self, x: float, text: str = "") -> None:
+    def rule(self, x: float, text: str = "", room: float = 1.0) -> None:
+        """`room` is the share of the axis that the text may take."""
         self.line([x, x], [self._y.low, self._y.high], "rule")
         if text:
-            self._marks.append(tag("text", text, x=self._across(x) + 5, y=self._top + 13))
+            fits = _squeezed_width(text) <= room * (self._right - self._left)
+            place = {"x": self._across(x) + 5, "y": self._top + 13}
+            self._marks.append(tag("text", text, **place, **_minor(not fits)))
 
     def svg(self, description: str) -> Markup:
         (width, height), parts = self._size, []
@@ -143,18 +157,33 @@ class Chart:
             parts.append(tag("line", x1=self._left, x2=self._right, y1=y, y2=y, class_="grid"))
             parts.append(tag("text", text, x=self._left - 7, y=y + 4, class_="end"))
         parts += self._marks
+        major = self._major_ticks()
         for value, text in self._x.ticks:
             x, y = self._across(value), self._bottom
             parts.append(tag("line", x1=x, x2=x, y1=y, y2=y + 4, class_="tick"))
             for number, row in enumerate(text.split("\n")):
-                parts.append(tag("text", row, x=x, y=y + 17 + 15 * number, class_="middle"))
+                place = {"x": x, "y": y + 17 + 15 * number, "class_": "middle"}
+                parts.append(tag("text", row, **place, **_minor(value not in major)))
         if self._y.title:
             parts.append(tag("text", self._y.title, x=0, y=13, class_="unit"))
         if self._x.title:
             middle = (self._left + self._right) / 2
             parts.append(tag("text", self._x.title, x=middle, y=height - 4, class_="middle"))
-        box = f"0 0 {width} {height}"
-        return tag("svg", *parts, viewBox=box, role="img", aria_label=description)
+        frame = {"viewBox": f"0 0 {width} {height}", "role": "img", "aria_label": description}
+        if width >= _WIDE:
+            frame |= {"class_": "wide", "style": f"--height: {height}px"}
+            frame["preserveAspectRatio"] = "none"
+        return tag("svg", *parts, **frame)
+
+    def _major_ticks(self) -> set[float]:
+        """Those whose labels all fit on a phone. Labels with a date are placed first."""
+        kept: dict[float, float] = {}
+        for value, text in sorted(self._x.ticks, key=lambda tick: "\n" not in tick[1]):
+            half = max(map(_squeezed_width, text.split("\n"))) / 2
+            here = self._across(value)
+            if all(abs(here - self._across(v)) >= half + other for v, other in kept.items()):
+                kept[value] = half
+        return set(kept)
 
     def _across(self, x: float) -> float:
         return self._left + float(self._x.share(x)) * (self._right - self._left)

@@ -7,12 +7,14 @@ from itertools import accumulate
 import numpy as np
 from markupsafe import Markup
 
-from gridpact.audit.influence import SCALE
+from gridpact.audit.finding import Finding
+from gridpact.audit.influence import SCALE, Influence
+from gridpact.audit.proofs import Breach
 from gridpact.audit.trail import Entry, Kind, Trail
 from gridpact.audit.verdict import Audit
 from gridpact.protocol.ledger import Ledger
 from gridpact.report.chart import Axis, Chart, Tick
-from gridpact.report.schedules import WIDTH
+from gridpact.report.schedules import WIDTH, Layer, step_chart
 from gridpact.report.words import count
 
 _GAS_KINDS: dict[Kind, str] = {
@@ -29,9 +31,11 @@ _MOST_NAMES = 5
 
 @dataclass(frozen=True)
 class Proof:
+    member: int
     name: str
-    check: str
-    finding: str
+    finding: Finding
+    breach: Breach
+    chart: Markup
     transactions: list[tuple[str, Entry]]
 
 
@@ -100,7 +104,7 @@ def _by_round(ledger: Ledger, up: Axis, height: int) -> tuple[Chart, list[int]]:
     chart = Chart(WIDTH, height, replace(across, title="Round of the epoch"), up)
     for epoch, (first, length) in enumerate(zip(firsts, lengths, strict=True)):
         room = length / total
-        chart.rule(first, f"Epoch {epoch}" if room > 0.08 else str(epoch) * (room > 0.025))
+        chart.rule(first, f"Epoch {epoch}" if room > 0.08 else str(epoch) * (room > 0.025), room)
     return chart, firsts
 
 
@@ -125,8 +129,7 @@ def listed(names: list[str]) -> str:
     return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 
 
-def influence_matrix(audit: Audit) -> Matrix | None:
-    found, names = audit.influence, audit.ledger.terms.names
+def influence_matrix(found: Influence | None, names: list[str]) -> Matrix | None:
     if found is None or len(found.members) < 3:
         return None
     largest = max(max(map(max, found.normalised)), 1)
@@ -144,8 +147,14 @@ def proofs(audit: Audit) -> list[Proof]:
         if trail := audit.trail:
             sent += [(f"Epoch {e}, round {r}", trail.submission(member, e, r)) for e, r in places]
             sent.append(("Ejection", trail.ejection(member)))
-        name, entries = audit.ledger.terms.names[member], [(k, e) for k, e in sent if e]
-        found.append(Proof(name, check, audit.finding(member), entries))
+        terms, finding = audit.ledger.terms, audit.findings[member]
+        lines = [
+            Layer(finding.reference.label, "honest", finding.reference.schedule_mwh),
+            Layer(finding.proposed.label, "false", finding.proposed.schedule_mwh),
+        ]
+        chart = step_chart(terms.horizon, lines, breach.slot)
+        entries = [(label, entry) for label, entry in sent if entry]
+        found.append(Proof(member, terms.names[member], finding, breach, chart, entries))
     return found
 
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined, Template
 
+from gridpact.audit.status import standing
 from gridpact.audit.verdict import Audit
 from gridpact.billing.statement import euros
 from gridpact.model.requirements import Requirements
@@ -23,7 +25,7 @@ from gridpact.report.money import (
     public_schedules,
     run_money,
 )
-from gridpact.report.schedules import Layer, hues, load_chart, price_chart, window_chart
+from gridpact.report.schedules import Layer, hues, load_chart, price_chart, stacked, window_chart
 from gridpact.report.words import count
 from gridpact.simulation.results import Results
 
@@ -73,16 +75,11 @@ def _page(
     warnings: Sequence[str] = (),
     reader: int | None = None,
 ) -> str:
-    ledger, trail = audit.ledger, audit.trail
-    terms, horizon = ledger.terms, ledger.terms.horizon
-    planned = {member: plan for member, plan in schedules.items() if member in ledger.members}
-    colours = hues({member: plan.sum() for member, plan in planned.items()}, reader)
-    layers = [Layer(terms.names[member], hue, planned[member]) for member, hue in colours.items()]
-    if rest := [plan for member, plan in planned.items() if member not in colours]:
-        layers.append(Layer(count(len(rest), "other"), "rest", np.sum(rest, axis=0)))
-    total = np.sum(list(planned.values()), axis=0) if planned else None
-    shown = fleets or schedules
+    ledger, trail, horizon = audit.ledger, audit.trail, audit.ledger.terms.horizon
+    facts = overview(audit, money, schedules, outlines, reader)
+    shown = [member for member in fleets or schedules if member in schedules]
     columns = 1 if len(shown) == 1 else 3 if len(shown) <= _MOST_LARGE_WINDOWS else 4
+    colours = facts["hues"]
     windows = {
         member: window_chart(
             horizon, schedules[member], fleets.get(member), colours.get(member, "rest"), columns
@@ -90,35 +87,69 @@ def _page(
         for member in shown
     }
     return _template().render(
+        facts,
         title=title,
-        headline=_headline(ledger),
-        audit=audit,
-        ledger=ledger,
-        terms=terms,
-        names=terms.names,
-        trail=trail,
-        money=money,
-        reader=reader,
         warnings=warnings,
-        schedules=schedules,
         fleets=fleets,
-        hues=colours,
-        layers=layers,
-        outlines=outlines,
-        load=layers and load_chart(horizon, layers, list(outlines)),
-        price=price_chart(terms.impact, total, np.array(money.statement.tariff_eur_mwh)),
         windows=windows,
         columns=columns,
-        residuals=history.residual_chart(ledger),
-        endings=history.epoch_endings(ledger),
-        matrix=history.influence_matrix(audit),
-        proofs=history.proofs(audit),
+        matrix=history.influence_matrix(audit.influence, ledger.terms.names),
         gas=trail and history.gas_rows(trail),
         gas_chart=trail and history.gas_chart(ledger, trail),
     )
 
 
-def _headline(ledger: Ledger) -> str:
+def overview(
+    audit: Audit,
+    money: Money,
+    schedules: Mapping[int, Floats],
+    outlines: Sequence[Layer] = (),
+    reader: int | None = None,
+) -> dict[str, Any]:
+    """What the templates of the verdict, proofs, schedules, costs, residuals and terms need."""
+    ledger, terms = audit.ledger, audit.ledger.terms
+    planned = {member: schedules[member] for member in ledger.members if member in schedules}
+    colours = hues({member: plan.sum() for member, plan in planned.items()}, reader)
+    layers = stacked(terms.names, planned, colours)
+    total = np.sum(list(planned.values()), axis=0) if planned else None
+    return {
+        "headline": headline(audit),
+        "progress": progress(ledger),
+        "audit": audit,
+        "ledger": ledger,
+        "terms": terms,
+        "names": terms.names,
+        "trail": audit.trail,
+        "address": audit.trail and audit.trail.address,
+        "money": money,
+        "reader": reader,
+        "schedules": schedules,
+        "hues": colours,
+        "layers": layers,
+        "outlines": outlines,
+        "load": layers and load_chart(terms.horizon, layers, list(outlines)),
+        "price": price_chart(terms.impact, total, np.array(money.statement.tariff_eur_mwh)),
+        "residuals": history.residual_chart(ledger),
+        "endings": history.epoch_endings(ledger),
+        "proofs": history.proofs(audit),
+    }
+
+
+def headline(audit: Audit) -> str:
+    """A proven cheat comes before all else."""
+    if not audit.cheats:
+        return progress(audit.ledger)
+    names, several = audit.ledger.terms.names, len(audit.cheats) > 1
+    who = history.listed([names[member] for member in audit.cheats])
+    staying = sum(member in audit.ledger.members for member in audit.cheats)
+    if 0 < staying < len(audit.cheats):
+        return f"{who} cheated, and not all were ejected"
+    if staying and not audit.ledger.ended:
+        return f"{who} cheated and {'are' if several else 'is'} still in the pact"
+    return f"{who} cheated and {'were' if several else 'was'} {'not ' * bool(staying)}ejected"
+
+
+def progress(ledger: Ledger) -> str:
     rounds = count(ledger.rounds, "round")
     match ledger.phase:
         case Phase.JOINING:
@@ -137,16 +168,21 @@ def _headline(ledger: Ledger) -> str:
     return ending + ", and still open to challenge" * (ledger.phase == Phase.REVIEW)
 
 
-@cache
-def _template() -> Template:
-    environment = Environment(
-        loader=PackageLoader("gridpact.report"),
+def environment(*packages: str) -> Environment:
+    """The report's templates, after those of any other packages. All values are shown as text."""
+    found = Environment(
+        loader=ChoiceLoader([PackageLoader(name) for name in (*packages, "gridpact.report")]),
         autoescape=True,
         finalize=as_text,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(words=words, listed=history.listed, baselines=BASELINES)
-    environment.filters.update(amount=words.amount, euros=euros, ether=ether)
-    return environment.get_template("page.html")
+    found.globals.update(words=words, listed=history.listed, baselines=BASELINES, standing=standing)
+    found.filters.update(amount=words.amount, euros=euros, ether=ether)
+    return found
+
+
+@cache
+def _template() -> Template:
+    return environment().get_template("page.html")

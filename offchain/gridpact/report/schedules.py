@@ -11,7 +11,7 @@ from gridpact.model.impact import PriceImpact
 from gridpact.model.requirements import Requirements
 from gridpact.model.types import Floats
 from gridpact.report.chart import Axis, Chart
-from gridpact.report.words import amount, clock
+from gridpact.report.words import amount, clock, count
 
 WIDTH = 900
 HUES = 7  # `.hue0` to `.hue6` in page.css
@@ -31,10 +31,20 @@ def hues(sizes: Mapping[int, float], first: int | None = None) -> dict[int, str]
     return {member: f"hue{number}" for number, member in enumerate(chosen)}
 
 
+def stacked(
+    names: list[str], plans: Mapping[int, Floats], colours: Mapping[int, str]
+) -> list[Layer]:
+    """A layer for each member that has a hue, and one for all the rest."""
+    layers = [Layer(names[member], hue, plans[member]) for member, hue in colours.items()]
+    if rest := [plan for member, plan in plans.items() if member not in colours]:
+        layers.append(Layer(count(len(rest), "other"), "rest", np.sum(rest, axis=0)))
+    return layers
+
+
 def load_chart(horizon: Horizon, layers: list[Layer], outlines: list[Layer]) -> Markup:
     total = np.sum([layer.schedule_mwh for layer in layers], axis=0)
     peak = max(plan.max() for plan in [total, *(line.schedule_mwh for line in outlines)])
-    scale, unit = _energy_unit(peak)
+    scale, unit = energy_unit(peak)
     slot = "hour" if horizon.slot_minutes == 60 else f"{horizon.slot_minutes} minutes"
     load = Axis.linear(0, peak * scale, f"Load, {unit} per {slot}", 6)
     chart = Chart(WIDTH, 250, Axis.time(horizon, 12), load)
@@ -69,12 +79,30 @@ def price_chart(impact: PriceImpact, total_mwh: Floats | None, tariff: Floats) -
     return chart.svg("The price with and without the members' load, and the tariff")
 
 
+def step_chart(horizon: Horizon, lines: list[Layer], marked: int) -> Markup:
+    """Two schedules, with the gap between them filled and one slot marked."""
+    values = np.array([line.schedule_mwh for line in lines])
+    scale, unit = energy_unit(np.abs(values).max())
+    values = values * scale
+    energy = Axis.linear(min(values.min(), 0), values.max(), f"Purchase, {unit}")
+    chart = Chart(WIDTH, 240, Axis.time(horizon, 12, clock(horizon)), energy)
+    edges, ends = _edges(horizon), np.array([marked, marked + 1.0])
+    chart.band(ends, np.full(2, energy.low), np.full(2, energy.high), "marked")
+    chart.band(edges, values[0].repeat(2), values[1].repeat(2), "rise")
+    for line, row in zip(lines, values, strict=True):
+        chart.line(edges, row.repeat(2), line.style)
+    for t, start in enumerate(horizon.starts):
+        parts = (f"{line.label}: {amount(line.schedule_mwh[t] * scale)} {unit}" for line in lines)
+        chart.column(t, t + 1, f"{start:%H:%M}. {'. '.join(parts)}")
+    return chart.svg(f"{lines[1].label}, beside: {lines[0].label}")
+
+
 def window_chart(
     horizon: Horizon, schedule_mwh: Floats, fleet: Requirements | None, style: str, columns: int
 ) -> Markup:
     """The running total of a schedule, between those of the fleet's extreme plans."""
     peak = max(schedule_mwh.sum(), fleet.energy_mwh if fleet else 0)
-    scale, unit = _energy_unit(peak)
+    scale, unit = energy_unit(peak)
 
     def running(plan: Floats) -> Floats:
         return np.cumsum(np.append(0.0, plan * scale))
@@ -95,7 +123,7 @@ def _edges(horizon: Horizon) -> Floats:
     return np.arange(len(horizon) + 1.0).repeat(2)[1:-1]
 
 
-def _energy_unit(peak_mwh: float) -> tuple[float, str]:
+def energy_unit(peak_mwh: float) -> tuple[float, str]:
     if peak_mwh < 1:
         return 1e3, "kWh"
     return (1.0, "MWh") if peak_mwh < 50_000 else (1e-3, "GWh")

@@ -43,17 +43,19 @@ def run(
         for number, fleet in enumerate(scenario.fleets)
     ]
     if off_chain:
-        prover, trail = Client(OffChainPact(terms), members).run(progress), None
+        prover, trail, read = Client(OffChainPact(terms), members).run(progress), None, None
     else:
+        from gridpact.chain.events import checked
         from gridpact.chain.scan import scan_transactions
         from gridpact.simulation.testnet import deploy_test_pact
 
         progress("deploying", 0, None)
         backend = deploy_test_pact(scenario, rpc)
         prover = Client(backend, members).run(progress)
-        trail = scan_transactions(backend.follower, progress)
+        trail, read = scan_transactions(backend.follower, progress), checked(backend.follower)
     schedules_wh = np.array([member.schedule(prover.ledger) for member in members])
-    return Results(scenario, Audit(prover.ledger, prover.cheats, trail), schedules_wh / WH_PER_MWH)
+    audit = Audit(prover.ledger, prover.cheats, trail, checked=read)
+    return Results(scenario, audit, schedules_wh / WH_PER_MWH)
 
 
 def _strategies(given: Mapping[str, Strategy | str], terms: Terms) -> dict[int, Strategy]:
