@@ -39,9 +39,7 @@ def accepted(ledger: Ledger, trail: Trail) -> list[Transaction]:
 
 def listing(ledger: Ledger, trail: Trail) -> dict[str, Any]:
     """The document of `gridpact history`."""
-    names, warning = dict(enumerate(ledger.terms.names)), trail.gap
-    if trail.calls is None:
-        warning = "this archive records neither times nor refused calls. Add --rpc to find them."
+    names = dict(enumerate(ledger.terms.names))
     return {
         "transactions": [
             {column: getattr(sent, column) for column in COLUMNS}
@@ -51,5 +49,12 @@ def listing(ledger: Ledger, trail: Trail) -> dict[str, Any]:
             }
             for sent in trail.calls or accepted(ledger, trail)
         ],
-        "warnings": [warning] if warning else [],
+        "warnings": gaps(trail),
     }
+
+
+def gaps(trail: Trail) -> list[str]:
+    """What the list of transactions lacks."""
+    if trail.calls is None:
+        return ["this archive records neither times nor refused calls. Add --rpc to find them."]
+    return [trail.gap] if trail.gap else []

@@ -16,13 +16,22 @@ from gridpact.errors import ChainError
 from gridpact.model.types import Progress, no_progress
 
 MAX_SCANNED_BLOCKS = 1_000_000
+_MISSING = "refused calls from block"
 _LATE_BLOCKS = 32  # transactions that came too late are mined just after the pact ends
 
 
-def scan_transactions(follower: Follower, progress: Progress = no_progress) -> Trail:
-    """The trail, with the time and call of each transaction and those that reverted."""
+def scan_transactions(
+    follower: Follower,
+    progress: Progress = no_progress,
+    receipts: Receipts | None = None,
+    earlier: tuple[Trail, int] | None = None,
+) -> Trail:
+    """The trail, with the time and call of each transaction and those that reverted.
+
+    `earlier` is a scan of the same chain and its last block, after which this one goes on.
+    """
     contract, terms = follower.contract, follower.ledger.terms
-    receipts = Receipts(contract.connection)
+    receipts = receipts or Receipts(contract.connection)
     trail = read_trail(follower, progress, receipts)
     accepted = {sent.hash: sent for sent in accepted_calls(follower.ledger, trail)}
     members = {member.address: number for number, member in enumerate(terms.members)}
@@ -58,6 +67,9 @@ def scan_transactions(follower: Follower, progress: Progress = no_progress) -> T
         return int(block["timestamp"])
 
     number = first
+    if earlier and not (earlier[0].gap or "").startswith(_MISSING):
+        found = {sent.hash: sent for sent in earlier[0].calls or ()}
+        number = earlier[1] + 1
     try:
         while number <= last and scan(number) <= end_of_life:
             progress("scanning blocks", (number := number + 1) - first, last - first + 1)
@@ -66,7 +78,7 @@ def scan_transactions(follower: Follower, progress: Progress = no_progress) -> T
         for late in sorted(block for block in with_events if block > number):
             scan(late)
     except ChainError as error:
-        gap = f"refused calls from block {number:,} on may be missing: {error}"
+        gap = f"{_MISSING} {number:,} on may be missing: {error}"
     if not gap and any(sent.error == "Unknown" for sent in found.values()):
         gap = (
             "the reasons for some refusals are unknown: the node has pruned the state of their "

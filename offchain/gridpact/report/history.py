@@ -15,7 +15,7 @@ from gridpact.audit.verdict import Audit
 from gridpact.protocol.ledger import Ledger
 from gridpact.report.chart import Axis, Chart, Tick
 from gridpact.report.schedules import WIDTH, Layer, step_chart
-from gridpact.report.words import count
+from gridpact.report.words import listed
 
 _GAS_KINDS: dict[Kind, str] = {
     "deployed": "Deployment",
@@ -26,7 +26,6 @@ _GAS_KINDS: dict[Kind, str] = {
     "phase": "Enforcing deadlines",
     "withdrawn": "Withdrawals",
 }
-_MOST_NAMES = 5
 
 
 @dataclass(frozen=True)
@@ -121,12 +120,6 @@ def epoch_endings(ledger: Ledger) -> list[str]:
             f"with {listed(gone)} ejected for {why}."
         )
     return lines
-
-
-def listed(names: list[str]) -> str:
-    if len(names) > _MOST_NAMES:
-        names = [*names[: _MOST_NAMES - 1], count(len(names) - _MOST_NAMES + 1, "other")]
-    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 
 
 def influence_matrix(found: Influence | None, names: list[str]) -> Matrix | None:

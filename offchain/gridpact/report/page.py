@@ -140,7 +140,7 @@ def headline(audit: Audit) -> str:
     if not audit.cheats:
         return progress(audit.ledger)
     names, several = audit.ledger.terms.names, len(audit.cheats) > 1
-    who = history.listed([names[member] for member in audit.cheats])
+    who = words.listed([names[member] for member in audit.cheats])
     staying = sum(member in audit.ledger.members for member in audit.cheats)
     if 0 < staying < len(audit.cheats):
         return f"{who} cheated, and not all were ejected"
@@ -178,7 +178,7 @@ def environment(*packages: str) -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    found.globals.update(words=words, listed=history.listed, baselines=BASELINES, standing=standing)
+    found.globals.update(words=words, listed=words.listed, baselines=BASELINES, standing=standing)
     found.filters.update(amount=words.amount, euros=euros, ether=ether)
     return found
 

@@ -5,6 +5,7 @@ import math
 from gridpact.model.horizon import Horizon
 
 MINUS = "\N{MINUS SIGN}"
+_MOST_NAMES = 5
 
 
 def amount(value: float) -> str:
@@ -24,6 +25,19 @@ def percent(part: float, whole: float) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def listed(names: list[str]) -> str:
+    if len(names) > _MOST_NAMES:
+        names = [*names[: _MOST_NAMES - 1], count(len(names) - _MOST_NAMES + 1, "other")]
+    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+
+
+def figure(value: float | None) -> str:
+    """For values that span many orders of magnitude, as residuals do."""
+    if value is None:
+        return ""
+    return amount(value) if value >= 1 else f"{value:.3g}"
 
 
 def period(horizon: Horizon) -> str:
