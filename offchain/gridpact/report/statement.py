@@ -6,7 +6,7 @@ from gridpact.billing.period import Period
 from gridpact.billing.statement import Line
 from gridpact.protocol.bills import MONEY_UNITS_PER_EUR
 from gridpact.protocol.fixed import WH_PER_MWH
-from gridpact.report.page import template
+from gridpact.report.page import environment
 from gridpact.report.words import MINUS
 
 
@@ -14,7 +14,7 @@ def statement_page(period: Period) -> str:
     first, last = (day.terms.horizon.starts[0] for day in (period.days[0], period.days[-1]))
     lines = period.total.to_the_cent()
     dated = [(day.terms.horizon.starts[0].date(), day) for day in period.days]
-    return template("statement.html").render(
+    return environment().get_template("statement.html").render(
         headline=" to ".join(dict.fromkeys(map(_date, (first, last)))),
         period=period,
         real=period.total.real_prices,
