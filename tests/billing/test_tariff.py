@@ -1,11 +1,14 @@
 """The integer tariff against its formula, and the delivery rule."""
 
+from datetime import UTC, datetime
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridpact.billing.delivery import settle
+from gridpact.model.horizon import make_horizon
 from gridpact.model.impact import PriceImpact
 from gridpact.protocol.bills import bills
 from gridpact.protocol.fixed import Slot
@@ -18,7 +21,8 @@ def market(price, slope, curvature):
     """The same prices for the contract and for the formula."""
     lanes = np.rint(np.array([price, slope, curvature]).T * [1e9, 1e12, 1e15]).astype(np.int64)
     slots = [Slot.from_fixed_point(*row, 1) for row in lanes.tolist()]
-    return slots, PriceImpact(None, *(lanes / [1e9, 1e12, 1e15]).T)
+    horizon = make_horizon(datetime(2025, 3, 4, tzinfo=UTC), len(slots), 60)
+    return slots, PriceImpact(horizon, *(lanes / [1e9, 1e12, 1e15]).T)
 
 
 @st.composite

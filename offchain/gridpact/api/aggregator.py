@@ -1,13 +1,14 @@
 """One member of a deployed pact, with its own key and its own fleet."""
 
 import logging
-from dataclasses import fields
+from dataclasses import asdict, fields
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gridpact.audit.trail import Trail
 from gridpact.audit.verdict import Audit
+from gridpact.billing.comparisons import compare
 from gridpact.billing.statement import member_line
 from gridpact.chain.backend import ChainBackend
 from gridpact.chain.connection import Connection, Rpc
@@ -121,6 +122,7 @@ class Aggregator:
             "bill_eur": line.bill_eur,
             "transfer_eur": line.transfer_eur,
             "alone_eur": line.alone_eur,
+            **asdict(compare(ledger, self._member.number, self._fleet)),
             "audit": audit.to_json(),
         }
 

@@ -1,6 +1,7 @@
 """From a scenario to a pact on a chain, and back to a plain web3 contract."""
 
 import logging
+from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,8 @@ from gridpact.errors import InputError
 from gridpact.protocol.names import Protocol
 from gridpact.protocol.terms import Terms
 from gridpact.protocol.versions import spec_of
+from gridpact.scenario.closing import closing_time, timing_warnings
+from gridpact.scenario.daily import rounded
 from gridpact.scenario.load import LoadedScenario
 
 if TYPE_CHECKING:
@@ -34,6 +37,7 @@ def deploy_pact(
     for line in loaded.warnings:
         logging.getLogger("gridpact").warning("%s", line)
     connection = Connection(rpc)
+    check_deployer(loaded, signer)
     return deploy_terms(connection, signer, terms_on(connection, loaded))
 
 
@@ -42,12 +46,32 @@ def pact_contract(rpc: Rpc, address: str) -> Web3Contract:
     return follow(rpc, address).contract.plain()
 
 
-def deploy_terms(connection: Connection, signer: Signer, terms: Terms) -> dict[str, Any]:
-    contract, transaction = deploy(connection, signer, terms)
+def deploy_terms(
+    connection: Connection, signer: Signer, terms: Terms, tag: bytes | None = None
+) -> dict[str, Any]:
+    contract, transaction = deploy(connection, signer, terms, tag)
     return {"address": contract.address, "transaction": transaction}
 
 
-def terms_on(connection: Connection, scenario: LoadedScenario) -> Terms:
+def check_deployer(scenario: LoadedScenario, signer: Signer) -> None:
+    if (agreed := scenario.pact.deployer) not in (None, address_of(signer)):
+        raise InputError(
+            f"{scenario.source}: the deployer is {agreed}, so the members would ignore a pact "
+            f"from {address_of(signer)}. Use the deployer's key."
+        )
+
+
+def terms_on(connection: Connection, scenario: LoadedScenario, daily: bool = False) -> Terms:
+    """The terms to deploy now. `daily` ones come out the same for every party."""
+    terms = scenario.terms(addresses_on(connection, scenario), now := connection.now())
+    closing = closing_time(scenario, now, daily)
+    for line in timing_warnings(scenario, closing, now):
+        logging.getLogger("gridpact").warning("%s", line)
+    terms = replace(terms, rules=replace(terms.rules, closing_time=closing))
+    return rounded(terms) if daily else terms
+
+
+def addresses_on(connection: Connection, scenario: LoadedScenario) -> list[str]:
     numbers = []
     for party in scenario.parties:
         place = f"{scenario.source}, member {party.name!r}"
@@ -57,8 +81,7 @@ def terms_on(connection: Connection, scenario: LoadedScenario) -> Terms:
         elif not party.address:
             raise InputError(f"{place}: has no account. Add its address, or a dev_account.")
     own = dict(zip(numbers, dev_signers(connection, numbers) if numbers else (), strict=True))
-    addresses = [p.address or address_of(own[p.dev_account or 0]) for p in scenario.parties]
-    return scenario.terms(addresses, connection.now())
+    return [p.address or address_of(own[p.dev_account or 0]) for p in scenario.parties]
 
 
 def construction(terms: Terms) -> dict[str, Any]:

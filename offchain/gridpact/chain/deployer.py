@@ -23,7 +23,13 @@ from gridpact.protocol.versions import spec_of
 _TRIES = 3  # another program may use the same key, and take the nonce
 
 
-def deploy(connection: Connection, signer: Signer, terms: Terms) -> tuple[Contract, str]:
+def creation_salt(sender: str, data: bytes, tag: bytes) -> bytes:
+    return keccak(bytes.fromhex(sender[2:]).rjust(32, b"\0") + keccak(data) + tag)
+
+
+def deploy(
+    connection: Connection, signer: Signer, terms: Terms, tag: bytes | None = None
+) -> tuple[Contract, str]:
     """Returns the pact, and the hash of the transaction that created it."""
     spec = spec_of(terms)
     _check_names(spec, terms)
@@ -31,7 +37,9 @@ def deploy(connection: Connection, signer: Signer, terms: Terms) -> tuple[Contra
         case Standalone():
             return _deploy_standalone(connection, signer, terms)
         case Proxied() as artifacts:
-            return _deploy_proxy(connection, signer, terms, artifacts)
+            return _deploy_proxy(
+                connection, signer, terms, artifacts, tag or secrets.token_bytes(32)
+            )
 
 
 def _check_names(spec: Spec, terms: Terms) -> None:
@@ -46,13 +54,12 @@ def _check_names(spec: Spec, terms: Terms) -> None:
 
 
 def _deploy_proxy(
-    connection: Connection, signer: Signer, terms: Terms, artifacts: Proxied
+    connection: Connection, signer: Signer, terms: Terms, artifacts: Proxied, tag: bytes
 ) -> tuple[Contract, str]:
     spec = spec_of(terms)
     factory = Contract(connection, ensure_implementation(connection, signer, artifacts), spec)
-    sender, tag = address_of(signer), secrets.token_bytes(32)
     data = factory.encode("create", encode_terms(terms), tag)
-    salt = keccak(bytes.fromhex(sender[2:]).rjust(32, b"\0") + keccak(data) + tag)
+    salt = creation_salt(address_of(signer), data, tag)
     address = proxy_address(artifacts, factory.address, connection.code(factory.address), salt)
     call = Call(factory.address, data, spec.gas.deployment(terms))
     for _ in range(_TRIES):

@@ -66,7 +66,7 @@ def load_account(connection: Connection, keystore: Path | None, dev: int | None)
     if keystore and dev is not None:
         raise InputError("--keystore and --dev-account exclude each other. Leave one out.")
     if keystore:
-        return _decrypt(keystore)
+        return open_keystore(keystore)
     if dev is not None:
         if not 0 <= dev < DEV_ACCOUNTS:
             raise InputError(f"--dev-account: give a number from 0 to {DEV_ACCOUNTS - 1}.")
@@ -87,7 +87,7 @@ def load_account(connection: Connection, keystore: Path | None, dev: int | None)
     return account
 
 
-def _decrypt(path: Path) -> LocalAccount:
+def open_keystore(path: Path) -> LocalAccount:
     not_a_keystore = InputError(f"{path}: is not a keystore. Give an encrypted JSON key file.")
     try:
         keystore = from_json(read_text(path, max_bytes=100_000))

@@ -14,6 +14,7 @@ from gridpact.cli import (
     dispatch,
     fleet,
     history,
+    key,
     market,
     member,
     network,
@@ -57,6 +58,7 @@ for command in (
     curtailment.curtailment,
 ):
     app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
+app.add_typer(key.key, name="key")
 
 
 def _print_version(asked: bool) -> None:

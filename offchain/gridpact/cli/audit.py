@@ -59,7 +59,7 @@ def audit(
             )
         say(found.provenance)
     if out:
-        note(f"Schedules, the archive and report.html are in {out}")
+        note(f"Schedules, pact-prices.csv, the archive and report.html are in {out}")
     raise typer.Exit(bool(found.cheats))
 
 

@@ -16,9 +16,17 @@ from gridpact.cli.console import (
     say,
     warn,
 )
-from gridpact.cli.flags import Address, Confirmations, DevAccount, Keystore, NoEnforce, Rpc
+from gridpact.cli.flags import (
+    Address,
+    Confirmations,
+    ContractVersion,
+    DevAccount,
+    Keystore,
+    NoEnforce,
+    Rpc,
+)
 from gridpact.cli.log_flags import with_log_flags
-from gridpact.errors import InputError
+from gridpact.errors import InputError, option
 
 
 @with_log_flags()
@@ -32,7 +40,26 @@ def aggregator(
         ),
     ],
     rpc: Rpc,
-    address: Address,
+    address: Annotated[
+        str | None,
+        typer.Option("--address", metavar="ADDRESS", help="The pact. Default: as --expect finds."),
+    ] = None,
+    expect: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="SCENARIO", help="Wait for this scenario's pact, and refuse other terms."
+        ),
+    ] = None,
+    day: Annotated[
+        str | None, typer.Option(metavar="DATE", help="With --expect: the day, as for `deploy`.")
+    ] = None,
+    wait: Annotated[
+        float | None,
+        typer.Option(
+            metavar="S", min=0, help="With --expect: give up after this. Default: at closing time."
+        ),
+    ] = None,
+    contract_version: ContractVersion = None,
     keystore: Keystore = None,
     dev_account: DevAccount = None,
     out: OutFolder = None,
@@ -89,12 +116,29 @@ def aggregator(
     bids = check_flags(BidOptions, **flags)
     if out:
         check_folder(out)
+    if not expect:
+        for name, given in (("day", day), ("wait", wait), ("contract_version", contract_version)):
+            if given is not None:
+                raise InputError(f"{option(name)} needs --expect SCENARIO. Add that.")
+        if not address:
+            raise InputError("give the pact's --address, or a scenario with --expect.")
     connection = Connection(rpc)
+    account = load_account(connection, keystore, dev_account)
+    if expect:
+        from gridpact.api.agreement import read_agreement
+        from gridpact.api.morning import OwnFleet, expected_pact
+
+        with progress() as report:
+            agreement = read_agreement(expect, day, None, contract_version, report)
+        bids = agreement.scenario.bids.model_copy(update=bids.model_dump(exclude_unset=True))
+        fleet = OwnFleet(table, log_flags, summed, bids, out)
+        address = expected_pact(connection, agreement, account, fleet, address, wait)
+    assert address
     member = Aggregator(
         connection,
         address,
         table,
-        account=load_account(connection, keystore, dev_account),
+        account=account,
         strategy=attack or None,
         enforce=not no_enforce,
         confirmations=confirmations,
@@ -105,7 +149,7 @@ def aggregator(
         min_block_gas=min_block_gas,
         min_gas_rounds=min_gas_rounds,
         summed=summed,
-        market_timezone=market_timezone,
+        market_timezone=bids.timezone,
         **log_flags,
     )
     with progress() as report:
@@ -121,15 +165,26 @@ def aggregator(
         rows = zip(result["starts"], result["schedule_mwh"], strict=True)
         print_table(("Start", f"{name} (MWh)"), [(start, f"{x:,.6f}") for start, x in rows if x])
         say()
-        say(
-            f"Bill: {result['bill_eur']:z,.2f} EUR, which includes a transfer of "
-            f"{result['transfer_eur']:z,.2f} to the others. Alone: {result['alone_eur']:z,.2f} EUR."
-        )
+        _print_money(result)
     if standing != "active":
         warn(f"{name!r} is {standing}, so its schedule is the best that it can do alone.")
     if out:
         note(f"The bids, schedules, archive and report.html are in {out}")
     raise typer.Exit(result["status"] != "converged" or standing != "active")
+
+
+def _print_money(result: dict[str, Any]) -> None:
+    from gridpact.billing.comparisons import Comparisons
+
+    bill = result["bill_eur"]
+    say(
+        f"Expected bill: {bill:z,.2f} EUR, which includes a transfer of "
+        f"{result['transfer_eur']:z,.2f} to the others."
+    )
+    rows = Comparisons(result["no_pact_eur"], result["on_arrival_eur"]).rows()
+    for name, cost, assumption in rows if result["member_status"] == "active" else rows[1:]:
+        change = f"{abs(cost - bill):,.2f} {'more' if cost - bill > -0.005 else 'less'}"
+        say(f"{name}: {cost:z,.2f} EUR, {change}. {assumption}")
 
 
 def withdraw(

@@ -14,8 +14,8 @@ from gridpact.cli.flags import (
     ProtocolFlag,
     Rpc,
     ScenarioFile,
-    open_scenario,
 )
+from gridpact.errors import InputError
 
 
 def node(
@@ -49,30 +49,50 @@ def deploy(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Only print the contract's name and terms, as JSON.")
     ] = False,
+    day: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DATE",
+            help="Deploy for this day, such as 2025-03-04, unless it has its pact already.",
+        ),
+    ] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="With --day: deploy although the day has a pact.")
+    ] = False,
     json: JsonFlag = False,
 ) -> None:
     """Deploy a scenario's pact, and print its address."""
-    from gridpact.api.deployment import construction, deploy_terms, terms_on
+    from gridpact.api.agreement import read_agreement
+    from gridpact.api.deployment import check_deployer, construction, deploy_terms, terms_on
+    from gridpact.api.morning import deploy_day
     from gridpact.chain.connection import Connection
     from gridpact.chain.keys import load_account
     from gridpact.protocol.fixed import utc
 
+    if replace and day is None:
+        raise InputError("--replace is for a day's pact. Add --day, or leave it out.")
     with progress() as report:
-        loaded = open_scenario(scenario, protocol, report, contract_version)
-    connection = Connection(rpc)
+        agreement = read_agreement(scenario, day, protocol, contract_version, report)
+    connection, loaded = Connection(rpc), agreement.scenario
     if dry_run:
-        print_json(construction(terms_on(connection, loaded)))
+        print_json(construction(terms_on(connection, loaded, daily=bool(day))))
         return
     account = load_account(connection, keystore, dev_account)
-    terms = terms_on(connection, loaded)
+    check_deployer(loaded, account)
     with progress() as report:
         report("deploying", 0, None)
-        deployed = deploy_terms(connection, account, terms)
+        if day:
+            deployed, terms = deploy_day(connection, account, agreement, replace)
+        else:
+            deployed = deploy_terms(connection, account, terms := terms_on(connection, loaded))
     if json:
         print_json(deployed)
     else:
         say(deployed["address"])
-    note(
-        f"Members have {terms.rules.join_seconds} s to join. "
-        f"The pact closes at {utc(terms.rules.closing_time)}."
-    )
+    if deployed.get("existing"):
+        note(f"{agreement.day} had this pact already, so nothing was deployed.")
+    else:
+        note(
+            f"Members have {terms.rules.join_seconds} s to join. "
+            f"The pact closes at {utc(terms.rules.closing_time)}."
+        )

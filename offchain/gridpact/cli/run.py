@@ -76,7 +76,7 @@ def _summarise(result: "Results") -> None:
     say()
     print_statement(result.statement)
     whole = len(result.active) == len(ledger.terms.members)
-    whose = "Cost" if whole else "Cost of the members that remain"
+    whose = "Expected cost" if whole else "Expected cost of the members that remain"
     distance = result.excess_over("optimum")
     say(f"{whose}: {costs['coordinated']:,.2f} EUR, {distance:.1e} from the optimum.")
     baselines = {

@@ -26,7 +26,7 @@ from gridpact.market.reading import Needs, Reading, read_market
 from gridpact.market.settings import MarketSettings
 from gridpact.market.slots import Slot, join, select
 from gridpact.market.sources import Source
-from gridpact.model.calendar import MARKET_ZONE, market_day
+from gridpact.model.calendar import MARKET_ZONE, market_day, midnight
 from gridpact.model.horizon import MAX_HOURS, localise
 from gridpact.model.impact import PriceImpact
 from gridpact.model.types import Progress, no_progress
@@ -55,19 +55,29 @@ class Market:
 
 
 def load_market(
-    files: Sequence[Path], *, progress: Progress = no_progress, **options: Any
+    files: Sequence[Path],
+    *,
+    progress: Progress = no_progress,
+    known_before: date | None = None,
+    **options: Any,
 ) -> Market:
     """Read prices or price-impact tables, or fit OMIE's curves, from files, zips and folders.
 
     The options are the fields of `MarketSettings`. A `start` with no UTC offset is on the market's
     clock. The horizon defaults to all that the files cover or, for a forecast, to the day after it.
+    A forecast ignores the days from `known_before` on, as if the files ended there.
     """
     if not files:
         raise InputError("no market files. Name prices, a price-impact table or OMIE's curves.")
     given = check_flags(MarketSettings, files=files, **options)
     start, hours = given.start, given.hours
     method = (given.method or DEFAULT_METHOD) if given.forecast else None
-    reading = read_market(given, progress, _needs(start, hours, method))
+    cut = midnight(known_before) if method and known_before else None
+    reading = read_market(given, progress, _needs(cut or start, hours, method))
+    if cut:
+        cut = midnight(cut.date(), reading.zone)
+        reading.slots = [slot for slot in reading.slots if slot.start < cut] or reading.slots
+        reading.prices = reading.prices and (reading.prices.between(None, cut) or reading.prices)
     start = start and localise(start, reading.zone)
     if method:
         market = _forecast(reading, start, hours, method)
@@ -81,7 +91,7 @@ def load_market(
         market = _past(reading, start, hours)
     if assumed := reading.assumed:
         if method:
-            assumed = assumed.known_before(market.impact.horizon.starts[0].date())
+            assumed = assumed.known_before((cut or market.impact.horizon.starts[0]).date())
         market = replace(market, impact=assumed.apply(market.impact))
         reading.notes.append(str(assumed))
     return replace(

@@ -14,7 +14,9 @@ from gridpact.fleet.table import requirements_csv
 from gridpact.market.bids import BidOptions, bid_tables
 from gridpact.model.requirements import Requirements
 from gridpact.model.types import Floats
+from gridpact.protocol.fixed import MARKET_SCALES
 from gridpact.protocol.ledger import Ledger
+from gridpact.protocol.terms import Terms
 from gridpact.report.money import member_statement, public_schedules
 from gridpact.report.page import audit_report, member_report, run_report
 from gridpact.simulation.results import Results
@@ -44,21 +46,45 @@ def write_member(
 
 def write_audit(folder: Path, audit: Audit) -> None:
     _write_history(folder, audit, public_schedules(audit.ledger), public_statement(audit.ledger))
+    write_file(folder / "pact-prices.csv", _price_table(audit.ledger.terms))
     write_file(folder / "report.html", audit_report(audit))
+
+
+def write_alone(
+    folder: Path, terms: Terms, member: int, schedule: Floats, bids: BidOptions
+) -> list[str]:
+    """For a day with no pact, on which the member must still buy its energy."""
+    warnings = write_bids(folder, Ledger(terms), {member: schedule}, bids)
+    _write_schedules(folder, terms, {member: schedule})
+    return warnings
+
+
+def _price_table(terms: Terms) -> str:
+    """Every digit of the terms' price functions, in the form of a price-impact table."""
+    scales = MARKET_SCALES.values()
+    rows = (
+        (start.isoformat(), *(Decimal(x) / scale for x, scale in zip(row, scales, strict=True)))
+        for start, row in zip(terms.horizon.starts, terms.market.tolist(), strict=True)
+    )
+    return csv_text(("start", *MARKET_SCALES), rows)
 
 
 def _write_history(
     folder: Path, audit: Audit, schedules: Mapping[int, Floats], statement: Statement
 ) -> None:
-    terms, members = audit.ledger.terms, sorted(schedules)
+    _write_schedules(folder, audit.ledger.terms, schedules)
+    write_file(folder / "pact.json", archive_text(audit))
+    write_file(folder / "statement.csv", statement.to_csv())
+
+
+def _write_schedules(folder: Path, terms: Terms, schedules: Mapping[int, Floats]) -> None:
+    members = sorted(schedules)
     rows = (
         (start.isoformat(), *(Decimal(f"{schedules[member][t]:.6f}") for member in members))
         for t, start in enumerate(terms.horizon.starts)
     )
     header = ["start", *(terms.names[member] for member in members)]
     write_file(folder / "schedules.csv", csv_text(header, rows))
-    write_file(folder / "pact.json", archive_text(audit))
-    write_file(folder / "statement.csv", statement.to_csv())
 
 
 def write_bids(

@@ -1,13 +1,13 @@
 """The figures that open a report. Each reader is shown only what that reader can know."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gridpact.audit.verdict import Audit
+from gridpact.billing.comparisons import Comparison, compare
 from gridpact.billing.statement import (
     Statement,
-    cost_beside_others_eur,
     member_line,
     plans_wh,
     public_statement,
@@ -46,6 +46,7 @@ class Money:
     statement: Statement
     baselines_eur: dict[str, dict[int, float]] = field(default_factory=dict)
     plans_eur: dict[str, float] = field(default_factory=dict)
+    comparisons: list[Comparison] = field(default_factory=list)
 
 
 def public_schedules(ledger: Ledger) -> dict[int, Floats]:
@@ -86,25 +87,27 @@ def member_money(audit: Audit, member: int, fleet: Requirements, schedule_mwh: F
     ledger = audit.ledger
     statement = member_statement(ledger, member, fleet, schedule_mwh)
     own, energy = statement.lines[member], float(schedule_mwh.sum())
-    bill, alone = own.bill_eur or 0.0, own.alone_eur or 0.0
-    hasty = cost_beside_others_eur(ledger, member, fleet.earliest_mwh)
-    proviso = ", if the others kept their plans"
+    bill, found = own.bill_eur or 0.0, compare(ledger, member, fleet)
     if member in plans_wh(ledger):
         owed = "You owe the others" if own.transfer > 0 else "The others owe you"
-        market = f"You pay the market {amount(bill - own.transfer_eur)} EUR"
+        market = f"You can expect to pay the market {amount(bill - own.transfer_eur)} EUR"
+        estimate = _saving_tile("independent", bill, found.no_pact_eur, ", if all fleets are alike")
+        verdict = "saving" if found.no_pact_eur - bill > -0.005 else "loss"
         tiles = [
             _cost_tile("Your bill", bill, energy),
             Tile(owed, amount(abs(own.transfer_eur)), "EUR", market),
-            _saving_tile("independent", bill, alone, proviso),
+            replace(estimate, label=f"Estimated {verdict} against no pact"),
         ]
+        compared = found.rows()
     else:
-        tiles = [_cost_tile("Your bill, planning alone", bill, energy)]
-    tiles += [_saving_tile("on_arrival", bill, hasty, proviso), _stake_tile(ledger, member)]
+        tiles, compared = [_cost_tile("Your bill, planning alone", bill, energy)], found.rows()[1:]
+    proviso = ", if the others kept their plans"
+    tiles += [_saving_tile("on_arrival", bill, found.on_arrival_eur, proviso)]
     note = (
-        "The other members' fleets are private. So the baselines change your plan only, while the "
-        "others keep to their schedules. They leave out what you gain from the others' making room."
+        "The other members' fleets are private, so nobody can work out exactly what you would have "
+        "paid with no pact. Each comparison rests on the assumption beside it."
     )
-    return Money(tiles, note, statement, {"on_arrival": {member: hasty}})
+    return Money([*tiles, _stake_tile(ledger, member)], note, statement, comparisons=compared)
 
 
 def audit_money(audit: Audit) -> Money:
@@ -134,7 +137,7 @@ def _cost_label(ledger: Ledger) -> str:
 
 def _cost_tile(label: str, cost_eur: float, energy_mwh: float) -> Tile:
     mean = f" at {cost_eur / energy_mwh:,.2f} EUR/MWh" if energy_mwh else ""
-    return Tile(label, amount(cost_eur), "EUR", f"{amount(energy_mwh)} MWh{mean}")
+    return Tile(label, amount(cost_eur), "EUR, expected", f"{amount(energy_mwh)} MWh{mean}")
 
 
 def _saving_tile(baseline: str, cost_eur: float, baseline_eur: float, proviso: str = "") -> Tile:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -25,12 +26,11 @@ from gridpact.protocol.terms import Member, Rules, Terms
 from gridpact.protocol.tuning import to_fixed_point
 from gridpact.protocol.validation import check_members, check_size, check_terms
 from gridpact.protocol.versions import find_spec
+from gridpact.scenario.daily import on_day
 from gridpact.scenario.members import Party, read_party
 from gridpact.scenario.settings import PactSettings, Settings
 
 EXAMPLE = EXAMPLE_TABLE.with_name("scenario.toml")
-
-_DAY_SECONDS = 24 * 3600
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +86,6 @@ class LoadedScenario:
         tolerance = pact.tolerance
         if tolerance is None:
             tolerance = spec.tuning.tolerance(energies_wh, len(self.impact.horizon))
-        lifetime = _DAY_SECONDS + pact.join_seconds + pact.round_seconds + pact.challenge_seconds
         rules = Rules(
             tolerance_ppb=round(tolerance * 10**9),
             round_limit=pact.round_limit,
@@ -95,7 +94,7 @@ class LoadedScenario:
             challenge_seconds=pact.challenge_seconds,
             closing_time=int(pact.closing_time.timestamp())
             if pact.closing_time
-            else now + lifetime,
+            else now + pact.lifetime_seconds,
             stake_wei=int(pact.stake_eth * WEI_PER_ETH),
         )
         with located(self.source):
@@ -113,13 +112,17 @@ def load_scenario(
     protocol: Protocol | None = None,
     progress: Progress = no_progress,
     version: int = CONTRACT_VERSION,
+    day: date | None = None,
+    known_before: date | None = None,
 ) -> LoadedScenario:
     """Read and check a scenario, by default the bundled one. `protocol` overrides the file's."""
     path = path or EXAMPLE
     settings = read_settings(path)
     spec = find_spec(settings.protocol if protocol is None else protocol, version)
     with located(f"{path}, market"), options_as("key", "under [market]"):
-        market = load_market(**settings.market.model_dump(), progress=progress)
+        settings = on_day(settings, day) if day else settings
+        given = settings.market.model_dump()
+        market = load_market(**given, progress=progress, known_before=known_before)
     with located(str(path)), options_as("key"):
         check_size(spec, len(settings.member), len(market.impact.horizon))
     bids = settings.bids

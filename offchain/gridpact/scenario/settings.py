@@ -3,9 +3,9 @@
 from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import AwareDatetime, Field, field_validator, model_validator
+from pydantic import AwareDatetime, BeforeValidator, Field, field_validator, model_validator
 
 from gridpact.files.config import Strict
 from gridpact.fleet.options import LogOptions
@@ -28,6 +28,12 @@ class PactSettings(Strict):
     challenge_seconds: int = Field(default=120, ge=1, le=_WEEK_SECONDS)
     closing_time: AwareDatetime | None = None
     stake_eth: Decimal = Field(default=Decimal(1), ge=0, le=10**9, decimal_places=18)
+    deployer: Annotated[str | None, BeforeValidator(parse_address)] = None
+
+    @property
+    def lifetime_seconds(self) -> int:
+        """How long a pact runs, where neither `closing_time` nor the market sets an end."""
+        return 24 * 3600 + self.join_seconds + self.round_seconds + self.challenge_seconds
 
     @field_validator("closing_time")
     @classmethod

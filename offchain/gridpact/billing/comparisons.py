@@ -1,0 +1,69 @@
+"""Whether joining paid, as far as a member can tell from its own fleet and the pact's total."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from math import log2
+from typing import NamedTuple
+
+import numpy as np
+
+from gridpact.billing.statement import cost_beside_others_eur, plans_wh
+from gridpact.model.requirements import Requirements
+from gridpact.model.types import Floats
+from gridpact.protocol.feasible import feasible_set
+from gridpact.protocol.fixed import WH_PER_MWH
+from gridpact.protocol.ledger import Ledger
+from gridpact.protocol.replies import best_alone
+
+_SIZES_PER_DOUBLING = 4  # fleets this close in size share one plan, so that few are solved
+
+
+class Comparison(NamedTuple):
+    name: str
+    cost_eur: float
+    assumption: str
+
+
+@dataclass(frozen=True)
+class Comparisons:
+    """What the member's energy would be expected to cost otherwise."""
+
+    no_pact_eur: float
+    on_arrival_eur: float
+
+    def rows(self) -> list[Comparison]:
+        no_pact = (
+            "Every member plans as if it were the only buyer, and the others' fleets are like "
+            "yours but for their size. If their hours differ, the real saving is usually smaller."
+        )
+        on_arrival = "Your vehicles charge as soon as they arrive, and the others keep their plans."
+        return [
+            Comparison("No pact (an estimate)", self.no_pact_eur, no_pact),
+            Comparison("Charging on arrival", self.on_arrival_eur, on_arrival),
+        ]
+
+
+def compare(ledger: Ledger, member: int, fleet: Requirements) -> Comparisons:
+    others_wh = [int(plan.sum()) for other, plan in plans_wh(ledger).items() if other != member]
+    return Comparisons(
+        _no_pact_eur(ledger, fleet, others_wh),
+        cost_beside_others_eur(ledger, member, fleet.earliest_mwh),
+    )
+
+
+def _no_pact_eur(ledger: Ledger, fleet: Requirements, others_wh: list[int]) -> float:
+    impact, feasible = ledger.terms.impact, feasible_set(fleet)
+    if not feasible.energy:
+        return 0.0
+
+    def alone_mwh(size: float) -> Floats:
+        """A fleet `size` times as large plans as this one would on steeper prices."""
+        steeper = replace(impact, slope=impact.slope * size, curvature=impact.curvature * size**2)
+        return best_alone(steeper, feasible).exact_wh / WH_PER_MWH
+
+    sizes = defaultdict[int, list[float]](list)
+    for size in (energy_wh / feasible.energy for energy_wh in others_wh if energy_wh):
+        sizes[round(_SIZES_PER_DOUBLING * log2(size))].append(size)
+    own = alone_mwh(1)
+    others = sum(sum(alike) * alone_mwh(float(np.mean(alike))) for alike in sizes.values())
+    return float(own @ impact.price_at(own + others))
