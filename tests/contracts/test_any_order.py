@@ -54,7 +54,8 @@ class AnyOrder(RuleBasedStateMachine):
             ledger, now = self.backend.refresh()
             prover = Prover(ledger)
             prover.catch_up()
-            if (action := self.honest.decide(prover, now)) in (None, Step.WITHDRAW):
+            actions = [self.honest.decide(prover, now), *self.honest.challenges(prover, now)]
+            if (action := next(filter(None, actions), None)) in (None, Step.WITHDRAW):
                 return
             self.backend.perform(0, action)
 

@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 import gridpact
-from benchmarks.processes import node
+from benchmarks.processes import anvil, node
+from gridpact.chain import sender, transport
 from gridpact.chain.follower import follow
 from gridpact.scenario.load import EXAMPLE, load_scenario
 
@@ -64,3 +65,16 @@ def deploy(cli, example, tmp_path):
 def node_url():
     with node() as process:
         yield process.url
+
+
+@pytest.fixture(scope="module")
+def url():
+    """An anvil of the module's own, whose clock and balances its tests may change."""
+    with anvil("--accounts", 26) as process:
+        yield process.url
+
+
+@pytest.fixture
+def short_waits(monkeypatch):
+    monkeypatch.setattr(sender, "_RESEND_SECONDS", 0.1)
+    monkeypatch.setattr(transport, "_ERROR_SECONDS", 0.1)

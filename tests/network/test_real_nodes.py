@@ -10,7 +10,7 @@ import pytest
 from benchmarks.nights import scenario
 from benchmarks.processes import anvil
 from gridpact import Aggregator, ChainError, InputError, MismatchError, audit_pact
-from gridpact.chain import sender, transport
+from gridpact.chain import transport
 from gridpact.chain.backend import ChainBackend
 from gridpact.chain.connection import Connection
 from gridpact.chain.events import read_trail
@@ -32,16 +32,7 @@ def members():
     return [Member(number, feasible_set(fleet)) for number, fleet in enumerate(PLANNED.fleets)]
 
 
-@pytest.fixture(scope="module")
-def url():
-    with anvil() as process:
-        yield process.url
-
-
-@pytest.fixture(autouse=True)
-def _short_waits(monkeypatch):
-    monkeypatch.setattr(sender, "_RESEND_SECONDS", 0.1)
-    monkeypatch.setattr(transport, "_ERROR_SECONDS", 0.1)
+pytestmark = pytest.mark.usefixtures("short_waits")
 
 
 def finish(*backends, between=lambda: None):
@@ -60,7 +51,7 @@ def finish(*backends, between=lambda: None):
 def step(backend, acting=None):
     """Each member does one thing, and it is mined."""
     Client(backend, acting or members()).step()
-    while not all(attempt.pending.nonce_used() for attempt in backend._attempts.values()):
+    while any(map(backend._unmined, (0, 1))):
         time.sleep(0.01)
     return backend.refresh()[0]
 

@@ -11,7 +11,6 @@ import pytest
 from benchmarks.processes import anvil, wait_for
 from gridpact import Aggregator, InputError
 from gridpact.audit.proofs import Prover
-from gridpact.chain import sender, transport
 from gridpact.chain.backend import ChainBackend
 from gridpact.chain.follower import follow
 from gridpact.chain.gas import submission_gas
@@ -28,16 +27,7 @@ from tests.pacts import PAYEE, PROTOCOLS, Deployed, declared
 WINDOW = SummedBounds(Window(np.array([0, 0, 10**9]), np.full(3, 10**9), np.full(3, 10**9)))
 
 
-@pytest.fixture(scope="module")
-def url():
-    with anvil("--accounts", 20) as process:
-        yield process.url
-
-
-@pytest.fixture(autouse=True)
-def _short_waits(monkeypatch):
-    monkeypatch.setattr(sender, "_RESEND_SECONDS", 0.1)
-    monkeypatch.setattr(transport, "_ERROR_SECONDS", 0.1)
+pytestmark = pytest.mark.usefixtures("short_waits")
 
 
 def honest_client(pact, front):

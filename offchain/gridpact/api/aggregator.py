@@ -1,6 +1,7 @@
 """One member of a deployed pact, with its own key and its own fleet."""
 
 import logging
+import time
 from dataclasses import fields
 from os import PathLike
 from pathlib import Path
@@ -12,10 +13,11 @@ from gridpact.billing.statement import member_line
 from gridpact.chain.backend import ChainBackend
 from gridpact.chain.connection import Connection, Rpc
 from gridpact.chain.follower import Follower, follow
-from gridpact.chain.gas import submission_gas
+from gridpact.chain.gas import on_this_chain
 from gridpact.chain.keys import Signer, address_of, as_signer
 from gridpact.chain.scan import scan_transactions
 from gridpact.client.attacks import parse_attack
+from gridpact.client.background import Background
 from gridpact.client.checks import Conditions, Limits, accept_terms
 from gridpact.client.driver import Client
 from gridpact.client.member import Member
@@ -30,11 +32,13 @@ from gridpact.market.bids import BidOptions
 from gridpact.model.types import Floats, Progress, no_progress
 from gridpact.protocol.feasible import feasible_set
 from gridpact.protocol.fixed import WH_PER_MWH
-from gridpact.protocol.ledger import Phase
+from gridpact.protocol.ledger import Ledger, Phase
 from gridpact.protocol.terms import ENERGY_ALLOWANCE
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_REWRITE_SECONDS = 1.0
 
 log = logging.getLogger("gridpact")
 
@@ -73,9 +77,6 @@ class Aggregator:
                 market_zone=market_zone(market_timezone),
                 forecast_if_earlier=True,
             )
-        for level, lines in ((logging.INFO, notes), (logging.WARNING, warnings)):
-            for line in lines:
-                log.log(level, "%s", line)
         feasible, declared_wh = feasible_set(self._fleet), terms.members[number].energy_wh
         if feasible.energy > ENERGY_ALLOWANCE * declared_wh:
             raise InputError(
@@ -89,15 +90,17 @@ class Aggregator:
         self._client = Client(
             ChainBackend(follower, {number: signer}), [self._member], retry_while_staked=True
         )
+        self._log(*notes, level=logging.INFO)
+        self._log(*warnings)
         state = follower.contract.state()
+        self._staked = number in state.epochs[-1].members and state.phase < Phase.SETTLED
         if state.phase == Phase.JOINING and number not in state.epochs[0].members:
-            for line in accept_terms(terms, _conditions(follower, signer), Limits(**limits)):
-                log.warning("%s", line)
-        elif number in state.epochs[-1].members and state.phase < Phase.SETTLED:
+            self._log(*accept_terms(terms, _conditions(follower, signer), Limits(**limits)))
+        elif self._staked:
             self._client.set_risk_deadline(follower.ledger, follower.head.timestamp, at_risk=True)
 
     def step(self) -> bool:
-        """Do at most one thing, and never wait. Returns whether nothing is left to do."""
+        """Send what is due, and never wait for it. Returns whether nothing is left to do."""
         return self._client.step()
 
     def run(self, out: str | PathLike[str] | None = None) -> dict[str, Any]:
@@ -127,41 +130,66 @@ class Aggregator:
         self, out: Path | None, bids: BidOptions, progress: Progress = no_progress
     ) -> Audit:
         """`run` with the command's further options. It is not part of the public API."""
+        display = Background()
+
+        def show(label: str, done: int, total: int | None) -> None:
+            if progress is not no_progress and not display.busy:
+                display.run(progress, label, done, total)
+
         if out is None:
-            self._client.run(progress)
+            self._client.run(show)
             return self._audit()
-        check_folder(out)
-        for line in bids.warnings(self._fleet.horizon):
-            log.warning("%s", line)
+        try:
+            check_folder(out)
+        except InputError as error:
+            if not self._staked and self._member.number not in self._follower.ledger.members:
+                raise
+            self._log(f"{error} The client carries on, to keep the stake.")
+        self._log(*bids.warnings(self._fleet.horizon))
+        self._run_writing_bids(out, bids, show)
         from gridpact.report.folder import write_member
 
-        self._run_writing_bids(out, bids, progress)
         try:
             with self._follower.contract.connection.timeout(5):
-                self._trail = scan_transactions(self._follower, progress)
+                self._trail = scan_transactions(self._follower, show)
         except ChainError as error:
-            log.warning(
-                "the archive lacks the transactions: %s `gridpact audit` can add them.", error
-            )
+            self._log(f"the archive lacks the transactions: {error} `gridpact audit` can add them.")
         audit, schedule = self._audit(), self._schedule_mwh()
-        for line in write_member(out, audit, self._member.number, self._fleet, schedule, bids):
-            log.warning("%s", line)
+        self._log(*write_member(out, audit, self._member.number, self._fleet, schedule, bids))
         return audit
 
     def _run_writing_bids(self, out: Path, bids: BidOptions, progress: Progress) -> None:
         """The bids are written as soon as the rounds stop, so that a later failure leaves them."""
-        from gridpact.report.folder import write_bids
+        files, written, next_try = Background(), None, 0.0
 
-        written, done = None, False
-        while not done:
-            done = self._client.step(progress)
-            ledger = self._follower.ledger
-            stopped = self._follower.block and ledger.phase >= Phase.REVIEW
-            if stopped and written != (state := (ledger, len(ledger.epochs), ledger.rounds)):
+        def write(ledger: Ledger, state: object, first_try: bool) -> None:
+            nonlocal written
+            from gridpact.report.folder import write_bids
+
+            try:
                 write_bids(out, ledger, {self._member.number: self._schedule_mwh()}, bids)
                 written = state
+            except (InputError, OSError) as error:
+                if first_try:
+                    self._log(f"the bids are not written yet: {error} The client keeps trying.")
+
+        done, tried = False, None
+        while not done:
+            done = self._client.step(progress)
+            ledger, block = self._follower.ledger, self._follower.block
+            closed = block and block.timestamp > ledger.terms.rules.closing_time
+            state = (ledger, len(ledger.epochs), ledger.rounds, ledger.phase)
+            due = state != written and (state != tried or time.monotonic() >= next_try)
+            if block and (closed or ledger.phase >= Phase.REVIEW) and due and not files.busy:
+                files.run(write, ledger, state, state != tried)
+                tried, next_try = state, time.monotonic() + _REWRITE_SECONDS
             if not done:
                 self._client.wait()
+        files.finish()
+
+    def _log(self, *lines: str, level: int = logging.WARNING) -> None:
+        for line in lines:
+            self._client.output.run(log.log, level, "%s", line)
 
     def _audit(self) -> Audit:
         prover = self._client.prover
@@ -202,7 +230,7 @@ def _conditions(follower: Follower, signer: Signer) -> Conditions:
         block_seconds=connection.block_seconds(),
         block_gas=head.gas_limit,
         confirmations=follower.confirmations,
-        submission_gas=submission_gas(follower.ledger.terms),
+        submission_gas=on_this_chain(connection, follower.ledger.terms),
         gas_price=connection.gas_price(head),
         account=address_of(signer),
         balance=connection.balance(address_of(signer)),

@@ -2,18 +2,19 @@
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from gridpact.chain.follower import Follower
-from gridpact.chain.gas import action_gas
+from gridpact.chain.gas import action_gas, on_this_chain, state_price
 from gridpact.chain.keys import Signer, address_of
-from gridpact.chain.sender import Call, PendingTransaction
-from gridpact.errors import ChainError
+from gridpact.chain.sender import Call, PendingTransaction, estimate_call
+from gridpact.errors import ChainError, NoFundsError
 from gridpact.model.types import Progress, no_progress
 from gridpact.protocol.actions import Action, Challenge, Step, Submit
 from gridpact.protocol.fixed import pack
 from gridpact.protocol.ledger import Ledger
+from gridpact.protocol.terms import GAS_CAP
 
 # Reverts that mean another transaction came first. The client then syncs and decides again.
 _LOST_RACE = {
@@ -22,13 +23,16 @@ _LOST_RACE = {
 }
 # A failing request is retried only briefly, because the next step starts from a newer block.
 _REQUEST_SECONDS = 0.7
+_MAX_IN_POOL = 16  # as many transactions of one account as Geth's pool promises to keep
+_RESERVED_ROUNDS = 3  # challenges leave a member the gas money for this many proposals
 
 
 @dataclass(eq=False)
 class _Attempt:
-    """A member's latest transaction. `tries` counts earlier copies that were mined to no effect."""
+    """An action's latest transaction. `tries` counts earlier copies that came to no effect."""
 
     pending: PendingTransaction
+    call: Call
     deadline: int
     tries: int = 0
     mined_by: int | None = None
@@ -48,7 +52,10 @@ class ChainBackend:
         self.follower, self._signers, self._skip_to = follower, signers, skip_to
         self._payee = payee
         self._connection = follower.contract.connection
-        self._attempts: dict[int, _Attempt] = {}
+        # By member, and then by the cheat that is challenged, or None for any other action.
+        self._attempts: dict[int, dict[int | None, _Attempt]] = {}
+        self._in_pool: dict[int, list[PendingTransaction]] = {}
+        self._gas_needed: dict[object, int] = {}  # for each kind of action that once ran out
         self._seen = (follower.head, time.monotonic())
         self._busy_at = time.monotonic()
 
@@ -62,7 +69,9 @@ class ChainBackend:
 
     def wait(self) -> None:
         if self._skip_to:
-            self._skip_to(self.follower.ledger.deadline + 1)
+            deadline, rules = self.follower.ledger.deadline, self.follower.ledger.terms.rules
+            passed = self.follower.head.timestamp > max(deadline, rules.closing_time)
+            self._skip_to(1 + (deadline + rules.challenge_seconds if passed else deadline))
         else:
             time.sleep(min(0.02 + (time.monotonic() - self._busy_at) / 10, 0.5))
 
@@ -83,25 +92,84 @@ class ChainBackend:
 
     def _advance(self, member: int, action: Action, call: Call) -> bool:
         head, deadline = self.follower.head, self.follower.ledger.deadline
-        last, tries = self._attempts.get(member), 0
-        if last and not last.pending.nonce_used():
-            if last.pending.call != call:
-                last.pending.replace(call, head)
-                last.deadline, last.tries = deadline, 0
+        cheat = action.member if isinstance(action, Challenge) else None
+        attempts, in_pool = self._attempts.setdefault(member, {}), self._unmined(member)
+        last = attempts.get(cheat)
+        if last and (last.call.data != call.data or (cheat is None and last.deadline != deadline)):
+            last = None
+        if last and last.pending in in_pool:
             last.mined_by = None
-            return last.pending.broadcast_if_due(head)
-        if last and (last.pending.call, last.deadline) == (call, deadline):
-            if not self._had_no_effect(last):
+            return in_pool[0].broadcast_if_due(head)  # the later nonces wait for this one
+        if last and not self._had_no_effect(last):
+            return False
+        if cheat is not None and in_pool:
+            in_pool[0].broadcast_if_due(head)
+            if len(in_pool) >= _MAX_IN_POOL:
                 return False
-            tries = last.tries + 1
+        if (gas := self._gas(member, action, call, last)) is None:
+            return False
+        call = replace(call, gas=gas)
+        if cheat is None and in_pool:  # it takes the first nonce, so that nothing can hold it up
+            pending = in_pool[0]
+            pending.replace(call, head)
+            for displaced in [key for key, old in attempts.items() if old.pending is pending]:
+                del attempts[displaced]
+        else:
+            nonce = max((earlier.nonce + 1 for earlier in in_pool), default=0)
+            pending = PendingTransaction(self._connection, self._signers[member], call, head, nonce)
+            if cheat is not None:
+                self._keep_gas_money(member, [*in_pool, pending])
+            in_pool.append(pending)
+        tries = last.tries + 1 if last else 0
+        pause = min(0.05 * (2 ** min(tries, 10) - 1), self._longest_pause())
+        attempts[cheat] = _Attempt(pending, call, deadline, tries, None, time.monotonic() + pause)
+        return pending.broadcast_if_due(head)
+
+    def _unmined(self, member: int) -> list[PendingTransaction]:
+        """The member's transactions whose nonces are not used yet, lowest first."""
+        in_pool = self._in_pool.setdefault(member, [])
+        while in_pool and in_pool[0].nonce_used():
+            del in_pool[0]
+        return in_pool
+
+    def _gas(self, member: int, action: Action, call: Call, failed: _Attempt | None) -> int | None:
+        """The gas limit, or None if the call would revert for now."""
+        connection, terms = self._connection, self.follower.ledger.terms
+        usual_prices = state_price(connection, again=failed is not None) == 1
+        kind = action if isinstance(action, Step) else type(action)
+        gas = max(on_this_chain(connection, terms, action), self._gas_needed.get(kind, 0))
         # All members try these at the same time and only one can succeed, so simulate them first.
         contested = isinstance(action, Challenge) or action is Step.ENFORCE_DEADLINE
-        if (contested or tries) and self._would_revert(None if contested else member, call):
-            return False
-        pending = PendingTransaction(self._connection, self._signers[member], call, head)
-        pause = min(0.05 * (2 ** min(tries, 10) - 1), self._longest_pause())
-        self._attempts[member] = _Attempt(pending, deadline, tries, None, time.monotonic() + pause)
-        return pending.broadcast_if_due(head)
+        sender = address_of(self._signers[member])
+        if (contested or failed) and self._would_revert(None if contested else sender, call):
+            return None
+        # Estimates are slow on eth-tester, so the bounds alone serve where they are known to hold.
+        if failed or not usual_prices:
+            needed = estimate_call(connection, sender, call) or 0
+            # Closing a round stores about as much again as the proposal.
+            gas = max(gas, 2 * needed if isinstance(action, Submit) else needed * 5 // 4)
+        if failed:
+            receipt = failed.pending.receipt()
+            # Each nested call keeps back a 64th of its gas, so running out leaves a little.
+            if receipt and receipt["gasUsed"] >= failed.call.gas * 15 // 16:
+                self._gas_needed[kind] = gas = max(gas, 2 * failed.call.gas)
+            elif failed.tries:
+                gas = max(gas, 2 * failed.call.gas)
+        return min(gas, GAS_CAP if usual_prices else self.follower.head.gas_limit)
+
+    def _keep_gas_money(self, member: int, sending: list[PendingTransaction]) -> None:
+        """A challenge must not spend what the next proposals need."""
+        ledger, last = self.follower.ledger, sending[-1]
+        gas = sum(pending.call.gas for pending in sending)
+        if (
+            member in ledger.members
+            and self.follower.head.timestamp < ledger.terms.rules.closing_time
+        ):
+            gas += _RESERVED_ROUNDS * on_this_chain(self._connection, ledger.terms)
+            if self._connection.balance(last.address) < gas * last.fees.cap:
+                raise NoFundsError(
+                    f"account {last.address} needs its gas money for proposals. Fund it."
+                )
 
     def _had_no_effect(self, last: _Attempt) -> bool:
         """Whether to send it again: the ledger has reached its block, and shows no effect."""
@@ -112,9 +180,8 @@ class ChainBackend:
             seen is not None and seen.number >= last.mined_by and time.monotonic() > last.next_try
         )
 
-    def _would_revert(self, member: int | None, call: Call) -> bool:
+    def _would_revert(self, sender: str | None, call: Call) -> bool:
         """Whether it would revert for now. A revert that no later state can cure is raised."""
-        sender = None if member is None else address_of(self._signers[member])
         try:
             revert = self.follower.contract.simulate(sender, call.data, call.value)
         except ChainError:

@@ -12,7 +12,7 @@ from web3.exceptions import BlockNotFound
 from web3.middleware import ExtraDataToPOAMiddleware
 from web3.types import RPCEndpoint
 
-from gridpact.chain.transport import RetryingProvider, http_provider
+from gridpact.chain.transport import RetryingProvider, RpcError, http_provider
 from gridpact.errors import ChainError, InputError
 
 Rpc: TypeAlias = Web3 | str
@@ -76,6 +76,14 @@ class Connection:
 
     def balance(self, address: str) -> int:
         return self.w3.eth.get_balance(Web3.to_checksum_address(address))
+
+    def accounts(self) -> list[str]:
+        """The accounts whose keys the node holds."""
+        try:
+            with self.timeout(1):
+                return list(self.w3.eth.accounts)
+        except RpcError:
+            return []
 
     def gas_price(self, head: Block) -> int:
         """Cached for each block."""

@@ -1,12 +1,26 @@
-"""Gas limits for the worst case.
+"""Gas limits: bounds for the worst case, raised to what the node says that its chain charges.
 
-An estimate would be too low for a member whose submission turns out to close the round, and is
-slow on eth-tester. The tests check these bounds on the contracts, at their largest terms.
+An estimate alone would be too low for a member whose submission turns out to close the round, and
+is slow on eth-tester. The tests check the bounds under the Prague rules, at the largest terms.
 """
 
+from contextlib import suppress
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from gridpact.chain.connection import Connection
+from gridpact.chain.transport import ExecutionReverted
+from gridpact.errors import ChainError
 from gridpact.protocol.actions import Action, Challenge, Step, Submit
-from gridpact.protocol.terms import Terms
+from gridpact.protocol.terms import GAS_CAP, Terms
 from gridpact.protocol.versions import spec_of
+
+# Init code that fills a storage slot and returns 1,024 bytes of code, and its gas under Prague.
+_PROBE, _PROBE_GAS = bytes.fromhex("6001600055" + "6104006000f3"), 280_000
+_ESTIMATE_MARGIN = 1.5  # nodes pad their estimates by less than this
+_ESTIMATE_SECONDS = 0.2
+
+_state_prices: WeakKeyDictionary[Connection, float] = WeakKeyDictionary()
 
 
 def submission_gas(terms: Terms) -> int:
@@ -19,11 +33,48 @@ def action_gas(terms: Terms, action: Action) -> int:
         case Submit():
             return submission_gas(terms)
         case Challenge():
-            return 400_000 + 12_000 * members + 8_000 * len(terms.horizon) + 600 * _width(terms)
+            return 400_000 + 12_000 * members + 8_000 * len(terms.horizon) + 1_500 * _width(terms)
         case Step.ENFORCE_DEADLINE:
             return 200_000 + 8_000 * members
         case _:
             return 250_000
+
+
+def estimate(
+    connection: Connection, sender: str | None, to: str | None, data: bytes, value: int = 0
+) -> int | None:
+    """None if the node cannot say. A revert is raised."""
+    fields: Any = {"data": data, "value": value}
+    fields |= {key: address for key, address in (("from", sender), ("to", to)) if address}
+    try:
+        with connection.timeout(_ESTIMATE_SECONDS):
+            return connection.w3.eth.estimate_gas(fields, "latest")
+    except ExecutionReverted:
+        raise
+    except ChainError:
+        return None
+
+
+def state_price(connection: Connection, again: bool = False) -> float | None:
+    """How many times dearer new state is than under Prague, or None if the node will not say.
+
+    It is about 7 under the Amsterdam rules. The node is asked once, unless told `again`.
+    """
+    if again or connection not in _state_prices:
+        with suppress(ExecutionReverted):
+            if gas := estimate(connection, None, None, _PROBE):
+                factor = gas / _PROBE_GAS
+                _state_prices[connection] = factor if factor > _ESTIMATE_MARGIN else 1.0
+    return _state_prices.get(connection)
+
+
+def on_this_chain(connection: Connection, terms: Terms, action: Action | None = None) -> int:
+    """The bound for an action, or for a submission, at this chain's price for new state."""
+    bound = submission_gas(terms) if action is None else action_gas(terms, action)
+    new_state = 6 * 22_100
+    if action is None or isinstance(action, Submit):  # the proposal, and the round's result
+        new_state += 2 * (32_000 + 200 * (64 + 8 * _width(terms)))
+    return min(bound, GAS_CAP) + int(((state_price(connection) or 1) - 1) * new_state)
 
 
 def _width(terms: Terms) -> int:

@@ -14,7 +14,6 @@ from eth_utils.address import to_checksum_address
 from pydantic_core import from_json
 
 from gridpact.chain.connection import Connection
-from gridpact.chain.transport import RpcError
 from gridpact.devnode.accounts import dev_account
 from gridpact.errors import InputError
 from gridpact.files.text import read_text
@@ -42,11 +41,7 @@ def address_of(signer: Signer) -> ChecksumAddress:
 
 def dev_signers(connection: Connection, numbers: Sequence[int]) -> list[Signer]:
     """The node's unlocked accounts with these numbers, or else the well-known test keys."""
-    try:
-        with connection.timeout(1):
-            own = list(connection.w3.eth.accounts)
-    except RpcError:
-        own = []
+    own = connection.accounts()
     return [
         own[number] if number < len(own) and own[number] != account.address else account
         for number, account in zip(numbers, map(dev_account, numbers), strict=True)

@@ -29,7 +29,12 @@ _TIMEOUTS = (5, 20)  # to connect, and to reply
 _RATE_LIMIT_WORDS = ("rate limit", "too many requests", "request rate", "compute units")
 _EVM_WORDS = ("revert", "out of gas", "execution failed", "evm error", "invalid opcode")
 _UNSUPPORTED = (-32601, -32602, -32604)  # no such method or parameters, and Besu's "not enabled"
-_MAY_BE_NULL = ("eth_getBlockBy", "eth_getBlockReceipts", "eth_getTransactionReceipt")
+_MAY_BE_NULL = (
+    "eth_getBlockBy",
+    "eth_getBlockReceipts",
+    "eth_getTransactionReceipt",
+    "eth_getTransactionBy",
+)
 
 
 class RpcError(ChainError):

@@ -1,12 +1,15 @@
 """Printing, progress and the options that commands share."""
 
+import atexit
 import json
 import logging
+import os
+import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from rich.console import Console
@@ -24,9 +27,37 @@ OutFolder = Annotated[
 _SECONDS_BETWEEN_LOG_LINES = 2.0
 
 
+class _Stderr:
+    """Standard error, less its failures: a full disk or a closed pipe ends no command."""
+
+    def __init__(self) -> None:
+        self._stream = sys.stderr
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> None:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except (OSError, ValueError, AttributeError):  # the last two if it is closed
+            atexit.unregister(_discard_stderr)
+            atexit.register(_discard_stderr)
+
+    def flush(self) -> None:
+        """`write` has flushed."""
+
+
+def _discard_stderr() -> None:
+    """Python changes the exit status to 120 if it cannot flush what is left."""
+    with suppress(OSError, ValueError, AttributeError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+
+
 def _console(stderr: bool = False) -> Console:
     # Markup is off because names and file contents come from strangers.
-    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    file: Any = _Stderr() if stderr else None
+    console = Console(file=file, markup=False, highlight=False, emoji=False, soft_wrap=True)
     if not console.is_terminal:
         console.width = 1000
     return console

@@ -82,13 +82,10 @@ def aggregator(
     from gridpact.chain.connection import Connection
     from gridpact.chain.keys import load_account
     from gridpact.files.config import check_flags
-    from gridpact.files.output import check_folder
     from gridpact.market.bids import BidOptions
 
     flags = {"tick_mw": tick_mw, "limit_price_eur_mwh": limit_price, "timezone": market_timezone}
     bids = check_flags(BidOptions, **flags)
-    if out:
-        check_folder(out)
     connection = Connection(rpc)
     member = Aggregator(
         connection,

@@ -2,12 +2,13 @@
 
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Protocol
 
 from gridpact.audit.proofs import Prover
 from gridpact.audit.status import describe
-from gridpact.client.member import Member
+from gridpact.client.background import Background
 from gridpact.errors import ChainError, GridpactError, MismatchError, NoFundsError
 from gridpact.model.types import Progress, no_progress
 from gridpact.protocol.actions import Action, Challenge, Step
@@ -16,6 +17,7 @@ from gridpact.protocol.revert import Revert
 
 RETRY_TIMEOUT_SECONDS = 120.0  # with a failing node, when no stake is at risk
 _WARNING_SECONDS = (3.0, 60.0)  # before the first warning of a failure, and between later ones
+_CHALLENGING_SECONDS = 0.5  # in one step, after which the client looks for a new round again
 _COUNTED_FROM = 20  # with this many members in one process, progress counts them
 
 log = logging.getLogger("gridpact")
@@ -34,18 +36,34 @@ class Backend(Protocol):
         """Let time pass."""
 
 
+class Participant(Protocol):
+    """Whom a client acts for, such as a `member.Member`."""
+
+    @property
+    def number(self) -> int: ...
+
+    def decide(self, prover: Prover, now: int) -> Action | None: ...
+
+    def challenges(self, prover: Prover, now: int) -> Sequence[Challenge]: ...
+
+    def discard_proposal(self) -> None: ...
+
+
 class Client:
     """Sends its members' actions to a backend.
 
     With `retry_while_staked`, it retries after failures for as long as a stake can be lost.
+    Log lines go through `output`, so that they cannot stop it.
     """
 
     def __init__(
-        self, backend: Backend, members: Sequence[Member], retry_while_staked: bool = False
+        self, backend: Backend, members: Sequence[Participant], retry_while_staked: bool = False
     ) -> None:
         self._backend, self._members = backend, members
         self._retry_while_staked = retry_while_staked
         self._prover: Prover | None = None
+        self.output = Background()
+        self._next_challenge_warning = 0.0
         self._busy = False
         self._at_risk_until = 0.0
         self._failing: tuple[float, float] | None = None  # since when, and when to warn next
@@ -56,7 +74,8 @@ class Client:
         return self._prover or self.sync()[0]
 
     def sync(self, progress: Progress = no_progress) -> tuple[Prover, int]:
-        ledger, now = self._backend.refresh(progress)
+        with self._as_chain_error():
+            ledger, now = self._backend.refresh(progress)
         if self._prover is None or self._prover.ledger is not ledger:
             self._prover = Prover(ledger)
         self._prover.catch_up()
@@ -65,7 +84,7 @@ class Client:
         return self._prover, now
 
     def step(self, progress: Progress = no_progress) -> bool:
-        """Do at most one thing for each member. Returns whether nothing is left to do."""
+        """Send each member's action, then its challenges. Returns whether nothing is left to do."""
         self._busy = False
         try:
             done = self._step(progress)
@@ -94,23 +113,55 @@ class Client:
         label, count, idle = describe(prover.ledger), len(self._members), True
         for done, member in enumerate(self._members):
             progress(label, done, count if count >= _COUNTED_FROM else None)
-            if (action := member.decide(prover, now)) is None:
-                continue
-            idle = False
-            try:
-                self._busy |= self._backend.perform(member.number, action)
-            except Revert:
-                member.discard_proposal()
-                raise
-            except ChainError:
-                if action is Step.JOIN:  # the node may have accepted it despite the error
-                    self.set_risk_deadline(prover.ledger, now, at_risk=True)
-                raise
-            if action is Step.JOIN:
-                self.set_risk_deadline(prover.ledger, now, at_risk=True)
-            if isinstance(action, Challenge) or action is Step.ENFORCE_DEADLINE:
+            if (action := member.decide(prover, now)) is not None:
+                idle = False
+                self._perform(member, action, now)
+            if self._challenge(member, prover, now) or action is Step.ENFORCE_DEADLINE:
                 break  # this can start a new epoch, so the other members must sync first
         return idle and prover.ledger.ended
+
+    def _perform(self, member: Participant, action: Action, now: int) -> None:
+        try:
+            with self._as_chain_error():
+                self._busy |= self._backend.perform(member.number, action)
+        except Revert:
+            member.discard_proposal()
+            raise
+        except ChainError:
+            if action is Step.JOIN:  # the node may have accepted it despite the error
+                self.set_risk_deadline(self.prover.ledger, now, at_risk=True)
+            raise
+        if action is Step.JOIN:
+            self.set_risk_deadline(self.prover.ledger, now, at_risk=True)
+
+    def _challenge(self, member: Participant, prover: Prover, now: int) -> bool:
+        """Returns whether anything was sent. A challenge that fails ends nothing."""
+        sent, started = False, time.monotonic()
+        for challenge in member.challenges(prover, now):
+            try:
+                with self._as_chain_error():
+                    sent |= self._backend.perform(member.number, challenge)
+            except GridpactError as error:
+                if time.monotonic() >= self._next_challenge_warning:
+                    self._next_challenge_warning = time.monotonic() + _WARNING_SECONDS[1]
+                    name = prover.ledger.terms.names[challenge.member]
+                    self.output.run(log.warning, "%r is not challenged yet: %s", name, error)
+            if time.monotonic() > started + _CHALLENGING_SECONDS:
+                break
+        self._busy |= sent
+        return sent
+
+    @contextmanager
+    def _as_chain_error(self) -> Iterator[None]:
+        """With a stake at risk, a reply that breaks a library is one more failure of the node."""
+        try:
+            yield
+        except GridpactError:
+            raise
+        except Exception as error:
+            if time.monotonic() >= self._at_risk_until:
+                raise
+            raise ChainError(f"the node's reply is unusable ({type(error).__name__}).") from error
 
     def set_risk_deadline(self, ledger: Ledger, now: int, at_risk: bool) -> None:
         """Record until when a stake can be lost, which is how long failures are retried."""
@@ -126,7 +177,7 @@ class Client:
         if not transient and now >= self._at_risk_until:
             return False
         if now >= next_warning:
-            log.warning("%s The client keeps trying.", error)
+            self.output.run(log.warning, "%s The client keeps trying.", error)
             next_warning = now + _WARNING_SECONDS[1]
         self._failing = since, next_warning
         return True

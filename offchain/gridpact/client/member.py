@@ -3,10 +3,11 @@
 from dataclasses import dataclass, field
 
 from gridpact.audit.proofs import Prover
+from gridpact.client.challenges import challenges_to_send
 from gridpact.client.strategy import Strategy, Turn, play
 from gridpact.errors import InputError
 from gridpact.model.types import Ints
-from gridpact.protocol.actions import Action, Step, Submit
+from gridpact.protocol.actions import Action, Challenge, Step, Submit
 from gridpact.protocol.feasible import FeasibleSet
 from gridpact.protocol.ledger import Ledger, Phase
 from gridpact.protocol.local import propose
@@ -25,6 +26,7 @@ class Member:
     _answer: tuple[Round, Ints | None] | None = field(default=None, init=False, repr=False)
 
     def decide(self, prover: Prover, now: int) -> Action | None:
+        """What the member owes the pact now. It always goes ahead of `challenges`."""
         ledger, me = prover.ledger, self.number
         active, closed = me in ledger.members, now > ledger.terms.rules.closing_time
         overdue = Step.ENFORCE_DEADLINE if now > ledger.deadline else None
@@ -32,21 +34,24 @@ class Member:
             return Step.WITHDRAW if active and me not in ledger.withdrawn else None
         if ledger.phase == Phase.JOINING:
             return overdue if active or closed else Step.JOIN
-        if not active or (overdue and ledger.phase == Phase.REVIEW):
+        if not active:
             return overdue
-        if closed and not ledger.spec.challenges_after_closing:
-            return overdue
-        for cheat, breach in prover.cheats.items():
-            if self.enforce and cheat != me and cheat in ledger.members:
-                return breach.challenge
-        if ledger.phase == Phase.REVIEW:
-            return None if me in ledger.approved else Step.APPROVE
         current = ledger.epochs[-1].rounds[-1]
-        if closed or me in current.submissions:
-            return overdue
-        if self._answer is None or self._answer[0] is not current:
-            self._answer = current, self._proposal(prover)
-        return overdue if self._answer[1] is None else Submit(self._answer[1])
+        if ledger.phase == Phase.RUNNING and not closed:
+            if me in current.submissions:
+                return overdue
+            if self._answer is None or self._answer[0] is not current:
+                self._answer = current, self._proposal(prover)
+            return overdue if self._answer[1] is None else Submit(self._answer[1])
+        if self.challenges(prover, now):  # approving, or ending the pact, would let a cheat off
+            return None
+        too_late = closed and not ledger.spec.challenges_after_closing
+        return overdue or (None if too_late or me in ledger.approved else Step.APPROVE)
+
+    def challenges(self, prover: Prover, now: int) -> list[Challenge]:
+        if not self.enforce or self.number not in prover.ledger.members:
+            return []
+        return challenges_to_send(prover, self.number, now)
 
     def discard_proposal(self) -> None:
         """Work the open round's proposal out anew, because the contract has refused it."""
