@@ -420,3 +420,31 @@ def test_prices_by_the_kwh_may_stand_beside_slopes_whose_unit_is_certain(
     assert (impact.price.tolist(), impact.slope[0]) == ([row[2] for row in DAY], expected)
     with pytest.raises(InputError, match="'curvature': its unit is in doubt"):
         load_market([write(tmp_path / "a.csv", plain(DAY, header, f"{form}.1"))])
+
+
+def test_of_two_dates_that_of_delivery_counts_or_the_user_is_asked(read):
+    body = [f"2025-03-03,2025-03-04,{n},{row[2]}" for n, row in enumerate(DAY, 1)]
+    assert rows_of(read(["Auction date,Delivery date,Hour,Price", *body])) == DAY
+    with pytest.raises(InputError, match=r"'Date A' or 'Date B' could be the time.*--time-column"):
+        read(["Date A,Date B,Hour,Price", *body])
+
+
+def test_hours_across_may_be_in_any_order(read):
+    rows = true_prices(date(2025, 10, 26), [60])
+    assert rows_of(read(",".join(line.split(",")[::-1]) for line in epex(rows))) == rows
+
+
+def test_a_row_of_totals_is_left_out(read):
+    assert rows_of(read([*lines("area,start,price", "A,{s},{p}")(DAY), "Total,,9"])) == DAY
+
+
+def test_cents_with_no_unit_of_energy_are_asked_about(read):
+    assert rows_of(read(lines("start,price (ct),unit", "{s},{c},kWh")(DAY))) == DAY
+    with pytest.raises(InputError, match=r"names no unit of energy.*--price-unit"):
+        read(lines("start,price (ct)", "{s},{c}")(DAY))
+
+
+def test_beside_a_table_the_options_describe_the_prices(tmp_path):
+    table = write(tmp_path / "a", plain(DAY, "start,price,slope,curvature", "{start},1,0.1,0"))
+    prices = write(tmp_path / "b", list(lines("start,buy,sell", "{s},{p},{q}")(DAY)))
+    assert load_market([table], prices=[prices], forecast=True, price_column="buy").method

@@ -18,6 +18,7 @@ from gridpact.files.times import WRITE_ISO, Stamps, parse_times
 from gridpact.model.types import Floats, Progress, no_progress
 
 MAX_ROWS = 2_000_000
+SURELY_THE_HEADER = 100  # as `NotTheHeader.found`
 
 # Given the headers of a row, says where each wanted column is, or raises NotTheHeader.
 Chooser = Callable[[Sequence[str]], Mapping[str, int]]

@@ -9,7 +9,7 @@ import numpy as np
 from gridpact.files.cells import CellError, fold, quote
 from gridpact.files.durations import since_midnight
 from gridpact.files.headers import Column, first_as, prefer, read_header
-from gridpact.files.table import NotTheHeader, Table
+from gridpact.files.table import SURELY_THE_HEADER, NotTheHeader, Table
 from gridpact.files.times import DAY_S, Stamps, is_stamp, parse_times
 from gridpact.files.units import price_scale, without_unit
 from gridpact.files.zones import PLACE, read_zone, zone_in_header
@@ -63,7 +63,10 @@ def choose_time_columns(columns: Sequence[Column], named: bool, remedy: str) -> 
     stamps, days = found.get("timestamp", []), found.get("date", [])
     chosen = {role: found[role][0] for role in _DATE_PARTS if role in found}
     if days or len(chosen) < 3:
-        chosen = first_as("date", prefer(days, lambda column: says_end(column.header)))
+        likely = prefer(days, lambda column: says_end(column.header))
+        likely = prefer(likely, lambda column: not column.words.has("delivery start"))
+        likely = prefer(likely, lambda column: not column.words.has("date"))
+        chosen = first_as("date", likely)
     within = _within_day(found) if chosen else {}
     starts = [column for column in stamps if not says_end(column.header)]
     ends = [column for column in stamps if column not in starts]
@@ -72,6 +75,8 @@ def choose_time_columns(columns: Sequence[Column], named: bool, remedy: str) -> 
         and all(map(_is_constant, starts))
         and not (starts and _is_constant(*within.values()))
     ):
+        if days and len({tuple(_sample(column).clock_s) for column in likely}) > 1:
+            raise _ambiguous(likely, remedy)
         return chosen | within
     if not starts and days and (not ends or len(days[0].filled) == 1):
         starts = [chosen["date"]]
@@ -164,7 +169,7 @@ def _within_day(found: dict[str, list[Column]]) -> dict[str, Column]:
     periods = sorted(found.get("period", []), key=lambda column: -len(set(column.cells)))
     for hour in periods:
         for part in (*periods, *found.get("minute", [])):
-            numbers = set(part.numbers(part.filled).tolist())
+            numbers = {int(m[1]) if (m := PERIOD.fullmatch(c)) else -1 for c in part.filled}
             pairs = set(zip(hour.cells, part.cells, strict=True))
             divides = len(pairs) > len(set(hour.cells)) and any(numbers <= q for q in _QUARTERS)
             if divides and (hour.words.has("hours clock ending") or len(numbers) < len(pairs)):
@@ -198,10 +203,13 @@ def _best(columns: list[Column], remedy: str) -> Column:
         # The end of each period may follow its start, under a header that is not known.
         follows = other.filled[:1] == list(dict.fromkeys(best.filled))[1:2]
         if hours_after(other) != {0} and not follows:
-            raise NotTheHeader(
-                f"{quote(best.header)} or {quote(other.header)} could be the time", remedy, 9
-            )
+            raise _ambiguous([best, other], remedy)
     return best
+
+
+def _ambiguous(columns: Sequence[Column], remedy: str) -> NotTheHeader:
+    headers = " or ".join(quote(column.header) for column in columns[:5])
+    return NotTheHeader(f"{headers} could be the time", remedy, SURELY_THE_HEADER)
 
 
 def _ends_a_range(stamps: Sequence[Column], clocks: Sequence[Column]) -> bool:

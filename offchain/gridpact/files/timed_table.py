@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
@@ -19,7 +19,14 @@ from gridpact.files.headers import Column, first_as, prefer, read_header, sample
 from gridpact.files.publishers import Publisher, matching, recognise
 from gridpact.files.records import JSON
 from gridpact.files.rows import only
-from gridpact.files.table import NotTheHeader, Table, find_table, is_numbered, match_columns
+from gridpact.files.table import (
+    SURELY_THE_HEADER,
+    NotTheHeader,
+    Table,
+    find_table,
+    is_numbered,
+    match_columns,
+)
 from gridpact.files.text import to_utf8
 from gridpact.files.time_columns import NUMBER, choose_time_columns, zone_column
 from gridpact.files.units import price_scale, without_unit
@@ -134,11 +141,8 @@ def find_timed_table(
         raise (error if layouts else NoSeries(error)) from None
     layout, heading = layouts[-1], above[-6:-1]
     table = replace(table, titles={name: c.header for name, c in layout.columns.items()})
-    lead = next(iter(layout.columns))
-    summaries = {c for c in table.cells[lead] if c[:1].isalpha() and _SUMMARY.fullmatch(fold(c))}
-    if summaries or layout.header_rows:
-        cells = enumerate(table.cells[lead])
-        table = only(table, [n >= layout.header_rows and c not in summaries for n, c in cells])
+    if left_out := {*range(layout.header_rows), *_summaries(table, next(iter(layout.columns)))}:
+        table = only(table, [row not in left_out for row in range(len(table))])
     for name, value in layout.filters.items():
         table = rows_with(table, name, value)
     if not len(table):
@@ -173,7 +177,9 @@ def named_column(columns: Sequence[Column], header: str, key: str) -> Column:
     close = nearest(header, (column.header for column in columns))
     remedy = f"Did you mean {quote(close)}?" if close else "Name one of these."
     raise NotTheHeader(
-        f"no single column {quote(header)} for {option(key)}", remedy, 9 * bool(close)
+        f"no single column {quote(header)} for {option(key)}",
+        remedy,
+        SURELY_THE_HEADER * bool(close),
     )
 
 
@@ -240,6 +246,15 @@ def _layout(
     tested = {f"where {column.key}": column for column in filters}
     wanted = {name: filters[column] for name, column in tested.items()}
     return _Layout(publisher, times | values | tested, wanted, len(more))
+
+
+def _summaries(table: Table, time: str) -> Iterator[int]:
+    """The rows that have no time, but a word such as Total or Average."""
+    for row, cell in enumerate(table.cells[time]):
+        if not cell[:1].isdigit():
+            cells = [cell] if cell.strip() else [column[row] for column in table.cells.values()]
+            if any(len(text) < 16 and _SUMMARY.fullmatch(fold(text)) for text in cells):
+                yield row
 
 
 def _continues_header(cells: Sequence[str]) -> bool:

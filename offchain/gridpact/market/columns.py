@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain
+from itertools import chain, pairwise
 
 from gridpact.errors import InputError, option
 from gridpact.files.cells import fold, is_missing, quote
 from gridpact.files.grids import Grid, Row
-from gridpact.files.headers import Column, first_as, read_header
+from gridpact.files.headers import Column, first_as, read_header, sample_columns
 from gridpact.files.publishers import Publisher, matching
 from gridpact.files.table import NotTheHeader, Table
 from gridpact.files.time_columns import CLOCK_RANGE, NUMBER, PERIOD, zone_column
@@ -204,10 +204,14 @@ def _with_a_row_a_period(grid: Grid) -> Grid:
         and is_stamp(first[0])
     ):
         return replace(grid, rows=lambda: chain([(0, ["time", "price"])], grid.rows()))
-    for number, cells in head[:10]:
-        periods = [n for n, cell in enumerate(cells) if _is_period(cell.strip())]
-        if len({cells[n] for n in periods}) >= _LEAST_HOURS and periods[0]:
-            return replace(grid, rows=partial(_unpivot, grid, number, cells, periods))
+    for (number, headers), (_, cells) in pairwise(head[:10]):
+        periods = [n for n, header in enumerate(headers) if _is_period(header.strip())]
+        if len({headers[n] for n in periods}) >= _LEAST_HOURS:
+            # The other columns of figures are the day's summaries. Hour 3A comes before 3B.
+            others = (c for c in sample_columns(headers, [cells]) if c.index not in periods)
+            kept = [c.index for c in others if c.words.has("date") or not c.holds(NUMBER.fullmatch)]
+            periods.sort(key=lambda n: re.sub(r"\d+", lambda m: m[0].zfill(3), headers[n]))
+            return replace(grid, rows=partial(_unpivot, grid, (number, headers), kept, periods))
     return grid
 
 
@@ -215,14 +219,12 @@ def _is_period(cell: str) -> bool:
     return bool(PERIOD.fullmatch(cell) or CLOCK_RANGE.fullmatch(cell)) or is_clock(cell)
 
 
-def _unpivot(grid: Grid, header_row: int, headers: list[str], periods: list[int]) -> Iterator[Row]:
-    """The columns after the periods are the day's summaries."""
-    lead = periods[0]
+def _unpivot(grid: Grid, header: Row, kept: list[int], periods: list[int]) -> Iterator[Row]:
     for number, cells in grid.rows():
-        if number < header_row:
-            yield number, cells
-        elif number == header_row:
-            yield number, [*cells[:lead], "Hour", "value"]
+        padded = cells + [""] * len(header[1])
+        lead = [padded[n] for n in kept]
+        if number <= header[0]:
+            yield number, [*lead, "Hour", "value"] if number == header[0] else cells
         else:
-            filled = (n for n in periods if n < len(cells) and not is_missing(cells[n]))
-            yield from ((number, [*cells[:lead], headers[n], cells[n]]) for n in filled)
+            filled = (n for n in periods if not is_missing(padded[n]))
+            yield from ((number, [*lead, header[1][n], padded[n]]) for n in filled)

@@ -49,7 +49,7 @@ def read_export(
         raise InputError(f"{source}: column {quote(header)} has no prices. Download it again.")
     about = [options.price_unit or "", *labels(found)]
     currency = next(filter(None, map(currency_in, about)), None)
-    scale, warnings = _scale(found, about, price, currency)
+    scale, warnings = _scale(table, about, price, currency)
     zone = zone or _own_zone(table)
     timing = read_timing(found, zone or MARKET_ZONE)
     zone = zone or _distant_zone(found, timing)
@@ -108,28 +108,24 @@ def _description(found: TimedTable, names: list[str], scale: float, timing: Timi
 
 
 def _scale(
-    found: TimedTable, about: list[str], price: Floats, currency: str | None
+    table: Table, about: list[str], price: Floats, currency: str | None
 ) -> tuple[float, list[str]]:
     """The factor to money by the MWh, checked against the prices' size unless the user gave it."""
-    unit = next((text for text in about if price_scale(text)), "")
+    given, header = about[:2]
     # The money and the energy may be named apart, as in `price (ct)` beside a unit `kWh`.
-    scale = price_scale(unit) and price_scale(
-        f"{about[1] * (not about[0] and not price_scale(about[1]))} {unit}"
-    )
-    scale = scale or 1.0
-    sizes, remedy = (
-        np.abs(price[~np.isnan(price)]) * scale,
-        option("price_unit", "EUR/MWh", "EUR/kWh", "ct/kWh"),
-    )
-    if about[0] or (found.table.has("slope") and scale == 1):
+    unit = next((text for text in about if price_scale(text)), "")
+    named = price_scale(unit if unit in (given, header) else f"{header} | {unit}")
+    scale, remedy = named or 1.0, option("price_unit", "EUR/MWh", "EUR/kWh", "ct/kWh")
+    if given or (table.has("slope") and scale == 1):
         return scale, []
-    if (usual := np.median(sizes)) > _HIGHEST_USUAL_PRICE and currency in (
-        *STRONG_CURRENCIES,
-        None,
-    ):
-        problem = f"as {quote(unit or about[1])} is read, the usual price is {usual:,.0f} a MWh"
+    if not named and price_scale(f"{header} | kWh") == 10:
+        raise InputError(f"{table.source}: {quote(header)} names no unit of energy. Give {remedy}.")
+    sizes = np.abs(price[~np.isnan(price)]) * scale
+    usual = np.median(sizes) if currency in (*STRONG_CURRENCIES, None) else 0
+    if usual > _HIGHEST_USUAL_PRICE:
+        problem = f"by the unit of {quote(unit or header)}, the median price is {usual:,.0f} a MWh"
         if scale > 1:
-            raise InputError(f"{found.table.source}: {problem}. Give the true unit with {remedy}.")
+            raise InputError(f"{table.source}: {problem}. Give the true unit with {remedy}.")
         return scale, [f"{problem}. If the unit is another, give {remedy}."]
     if 0 < sizes.max() < 2:
         return scale, [f"all prices are below 2 a MWh. If they are by the kWh, give {remedy}."]

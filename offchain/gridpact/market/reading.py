@@ -15,7 +15,7 @@ from gridpact.market.history import PriceHistory
 from gridpact.market.omie import Period
 from gridpact.market.prices import as_history, read_price_series, read_prices
 from gridpact.market.series import Series, and_more, join_series
-from gridpact.market.settings import MarketSettings, slope_options
+from gridpact.market.settings import MarketSettings, PriceOptions, slope_options
 from gridpact.market.slots import Slot, join
 from gridpact.market.sources import Source, open_sources
 from gridpact.model.calendar import MARKET_ZONE
@@ -98,7 +98,9 @@ def read_market(
             _refuse_slopes(given, curves[0].label)
             _read_curves(reading, curves, given, needs or Needs(), progress)
             return reading
-        parts = read_price_series(sources, given.zone, given, reading.warnings, progress)
+        # Beside `prices`, which the options describe, the files are gridpact's own tables.
+        options = PriceOptions(country=given.country, area=given.area) if given.prices else given
+        parts = read_price_series(sources, given.zone, options, reading.warnings, progress)
         tables = [part for part in parts if part.has_slopes]
         if len(tables) == len(parts):
             _refuse_slopes(given, parts[0].source)
