@@ -11,12 +11,15 @@ import tempfile
 import time
 import zipfile
 from collections.abc import Callable, Sequence
+from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
-from measure import print_table, run_gridpact
+from measure import print_table, run_gridpact, run_python
 
 from gridpact.fleet.sample import sample_fleet
 from gridpact.market.gather import DEFAULT_UP_TO_MW
@@ -33,6 +36,12 @@ PRICES = (
     "prices/epf_PJM.csv",
     "prices/caiso_np15_lmp_19_20.csv",
 )
+READ_PRICES = """
+import time
+from gridpact.market.prices import read_prices
+read_prices([pathlib.Path(sys.argv[1])])
+print(time.process_time())
+"""
 
 
 def paid_eur(real: Market, night: PriceImpact, total_mwh: Floats) -> float:
@@ -127,6 +136,24 @@ def prices_table(data: Path) -> None:
     print_table(["File", "Periods", "Read and checked, CPU s", "Plain `csv` split, CPU s"], rows)
 
 
+def million_table(scratch: Path) -> None:
+    """A million quarter hours in three layouts."""
+    zone, rng = ZoneInfo("Europe/Madrid"), random.Random(0)
+    times = [datetime.fromtimestamp(852_073_200 + 900 * n, zone) for n in range(1_000_001)]
+    layouts = {
+        "Times with offsets": ("start,price\n", "{0},{2}\n"),
+        "ENTSO-E's CSV": ("MTU (CET),Day-ahead Price\n", "{0:%d.%m.%Y %R} - {1:%d.%m.%Y %R},{2}\n"),
+        "JSON lines": ("", '{{"start": "{0}", "price": {2}}}\n'),
+    }
+    rows, path = [], scratch / "million"
+    for name, (header, form) in layouts.items():
+        lines = (form.format(*edges, rng.randrange(20_000) / 100) for edges in pairwise(times))
+        path.write_text(header + "".join(lines))
+        done = run_python(READ_PRICES, path)
+        rows.append([name, f"{float(done.output):.1f}", f"{done.megabytes:.0f}"])
+    print_table(["A million prices", "CPU s", "Peak MB"], rows)
+
+
 def main() -> None:
     if not os.environ.get("GRIDPACT_DATA"):
         sys.exit("Set GRIDPACT_DATA to the folder of public data.")
@@ -139,6 +166,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         range_table(fit)
         speed_table(Path(scratch))
+        million_table(Path(scratch))
     prices_table(omie.parent)
 
 

@@ -448,3 +448,8 @@ def test_beside_a_table_the_options_describe_the_prices(tmp_path):
     table = write(tmp_path / "a", plain(DAY, "start,price,slope,curvature", "{start},1,0.1,0"))
     prices = write(tmp_path / "b", list(lines("start,buy,sell", "{s},{p},{q}")(DAY)))
     assert load_market([table], prices=[prices], forecast=True, price_column="buy").method
+
+
+def test_epexs_volumes_in_the_same_layout_are_not_taken_for_prices_in_silence(read):
+    history = read(line.replace("Prices", "Volumes") for line in epex(DAY))
+    assert "no header says price" in history.warnings[0]

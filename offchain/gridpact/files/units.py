@@ -1,6 +1,7 @@
 """The units that a header or a cell names: of energy, of power and of prices."""
 
 import re
+from functools import lru_cache
 
 from gridpact.files.cells import fold, words
 
@@ -34,6 +35,7 @@ def without_unit(header: str) -> str:
     return _SUFFIX.sub("", header).strip()
 
 
+@lru_cache(maxsize=4096)
 def currency_in(text: str) -> str | None:
     if code := next((word for word in words(text).upper().split() if word in _CODES), None):
         return code

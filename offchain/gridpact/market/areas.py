@@ -3,7 +3,7 @@
 import re
 import tomllib
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from importlib.resources import files
 
 from gridpact.errors import InputError
@@ -13,6 +13,7 @@ from gridpact.files.units import currency_in, without_unit
 from gridpact.market.settings import PriceOptions
 
 
+@lru_cache(maxsize=4096)
 def is_area(label: str, area: str | None) -> bool:
     """Whether a header or a cell names `area`, by that name or by another of the same zone."""
     if not area:
@@ -45,7 +46,7 @@ def pick(
         lambda label: not area and is_area(label, usual or options.country),
     ]
     for is_likelier in tests:
-        left = list(filter(is_likelier, left)) or left
+        left = (left[1:] and list(filter(is_likelier, left))) or left
     if len(left) > 1:
         raise no_single_series(left, options, source, key)
     return left[0]

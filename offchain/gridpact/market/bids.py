@@ -21,6 +21,7 @@ HEADER = ("day", "period", "start", "power_mw", "limit_price_eur_mwh")
 _COARSE_SHARE = 0.05  # of the planned energy, moved by rounding
 _DUST_MWH = 1e-6
 # The lowest and highest price of Europe's coupled auction in EUR/MWh, from each delivery day on.
+# The exchanges announce a change by its trading day, which is the day before.
 _PRICE_LIMITS = {
     date.min: (-500, 3000),
     date(2022, 5, 11): (-500, 4000),

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from gridpact.errors import InputError, option
 from gridpact.files.cells import fold, quote
 from gridpact.files.grids import Grid
+from gridpact.files.headers import read_header
 from gridpact.files.table import Table
 from gridpact.files.time_columns import ROLES, time_role
 from gridpact.files.timed_table import TimedTable
@@ -68,7 +69,8 @@ def read_export(
         values = np.column_stack((values, _impact(table, scale, timing.minutes)))
     else:
         notes.append(_description(found, names, scale, timing))
-        if not (options.price_column or found.publisher.name or any(map(names_a_price, about))):
+        said = [text for text in about if not read_header(text).has("other_price")]
+        if not (options.price_column or found.publisher.price or any(map(names_a_price, said))):
             warnings.append(
                 f"no header says price, so column {quote(header)} is taken for it. "
                 f"Confirm it or choose another with {option('price_column')}."
