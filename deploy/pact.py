@@ -7,6 +7,7 @@ import json
 import secrets
 import subprocess
 import sys
+from functools import partial
 
 import brownie
 
@@ -19,6 +20,10 @@ def main(scenario: str = "", account: str = "") -> None:
         sys.exit(worked_out.returncode)
     plan = json.loads(worked_out.stdout)
     sender = brownie.accounts.load(account) if account else brownie.accounts[0]
+    # Brownie 1.22 raises a TypeError when it copies a deployment to its database for all projects.
+    # The record in this project's build folder is enough.
+    for container in brownie.project.get_loaded_projects()[0]:
+        container.at = partial(container.at, persist=False)
     # Brownie remembers its last implementation even after the chain is reset, so check the code.
     built = getattr(brownie, plan["contract"])
     code = bytes(brownie.web3.eth.get_code(built[-1].address)) if len(built) else b""

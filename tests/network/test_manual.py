@@ -29,6 +29,7 @@ def shell(script, url, folder):
         timeout=900,
     )
     assert done.returncode == 0, done.stdout + done.stderr
+    assert "Traceback" not in done.stdout + done.stderr
     return done.stdout
 
 

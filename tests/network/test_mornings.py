@@ -39,6 +39,7 @@ deployer = "{dev_account(0).address}"
 @pytest.fixture(scope="module")
 def url():
     with anvil() as process:
+        gridpact.deploy_pact(process.url, account=dev_account(9), protocol="sharing")  # shared code
         yield process.url
 
 
@@ -56,6 +57,10 @@ class Morning:
         return path
 
     def table(self, mwh):
+        if mwh is None:  # a log of the days before and after
+            rows = (f"2025-03-0{day} 01:00,2025-03-0{day} 03:00,9\n" for day in (7, 9))
+            (path := self.folder / "log.csv").write_text("arrival,departure,kwh\n" + "".join(rows))
+            return path
         rows = (f"{DAY}T0{t}:00+01:00,{mwh * (t == 0)},{mwh * (t == 2)},{mwh}\n" for t in range(3))
         path = self.folder / f"{mwh}.csv"
         path.write_text("start,earliest_mwh,latest_mwh,limit_mwh\n" + "".join(rows))
@@ -104,7 +109,6 @@ def test_a_day_gets_one_pact_however_often_it_is_deployed(morning, version):
 
 
 def test_a_deployment_that_a_crash_left_in_the_pool_is_not_made_again(morning, monkeypatch):
-    morning.deploy(day="2025-03-09")  # which also deploys the shared code
     morning.prices_until(6)
     morning.chain.request("evm_setAutomine", False)
     try:
@@ -182,12 +186,12 @@ def test_a_staked_member_stays_with_its_pact_whatever_changes(morning):
     assert follower.sync().withdrawn == {0, 1}
 
 
-@pytest.mark.parametrize("mwh", [0, 0.002])
+@pytest.mark.parametrize("mwh", [0, None, 0.002])
 def test_a_member_that_needs_next_to_nothing_is_neither_stuck_nor_punished(morning, cli, mwh):
     _, city = morning.with_city(address := morning.deploy(), mwh)
     assert (city["status"], city["member_status"]) == ("converged", "active")
     assert (city["audit"]["cheats"], city["audit"]["warnings"]) == ([], [])
-    assert sum(city["schedule_mwh"]) == pytest.approx(mwh)
+    assert sum(city["schedule_mwh"]) == pytest.approx(mwh or 0)
     assert follow(morning.url, address).sync().withdrawn == {0, 1}
     folder = morning.folder
     done = cli("statement", folder / "city", "--bought", folder, "--json")
@@ -213,13 +217,14 @@ def test_a_pact_for_the_days_ahead_closes_before_the_market_does(morning):
 
 
 def test_a_search_reads_only_the_last_days_and_then_only_new_blocks(morning):
+    before = morning.chain.head().number
     morning.chain.request("anvil_mine", 40, 86400)
     morning.chain.request("anvil_mine", 200, 1)
     firsts = []
 
     def watch(request, forward):
         if request["method"] == "eth_getLogs":
-            firsts.append(int(request["params"][0]["fromBlock"], 16))
+            firsts.append(int(request["params"][0]["fromBlock"], 16) - before)
         return forward()
 
     with proxy(morning.url, watch) as url:

@@ -12,7 +12,6 @@ from gridpact.protocol.ledger import Ledger, Phase
 from gridpact.protocol.local import propose
 from gridpact.report.chart import Axis
 from gridpact.report.page import audit_report, member_report, run_report
-from gridpact.simulation.baselines import independent
 from gridpact.simulation.run import run
 from tests.report.pages import (
     HOSTILE,
@@ -101,10 +100,12 @@ def test_a_member_sees_its_own_window_and_what_its_own_plan_saves(honest):
     bill, transfer = member["bill_eur"], member["transfer_eur"]
     owed = "You owe the others" if transfer > 0 else "The others owe you"
     assert shown[owed] == pytest.approx(abs(transfer), abs=0.5)
-    plan = independent(honest.scenario.impact, [fleet])[0]
-    alone = plan @ honest.scenario.impact.price_at(others + plan)
-    against = f"{'Saved' if alone > bill else 'Lost'} against planning alone"
-    assert shown[against] == pytest.approx(abs(alone - bill), abs=0.5)
+    # The example's fleets are alike, so the estimate is close to what only a run can know.
+    saved = member["alone_eur"] - bill
+    assert shown["Estimated saving against no pact"] == pytest.approx(saved, rel=0.05)
+    assert not re.search("Lost|planning alone", text(page.find("body")), re.IGNORECASE)
+    assumed = [text(row[-1]) for row in part(page, "comparisons").find("tbody")]
+    assert ["like yours" in assumed[0], "keep their plans" in assumed[1]] == [True, True]
     assert shown["Your bill"] == pytest.approx(bill, abs=0.5)
     assert shown["Saved against charging on arrival"] == pytest.approx(hasty - bill, abs=0.5)
 

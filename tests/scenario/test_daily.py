@@ -155,9 +155,9 @@ def test_a_pact_closes_in_time_for_the_market_or_says_why_not(given, now, closin
 
 
 def test_a_days_closing_time_is_the_same_all_morning():
-    for given in (timed(), timed("2025-07-04T00:00+02:00"), timed("2025-03-04T00:00+01:00")):
+    for night in (timed(), timed("2025-07-04T00:00+02:00"), timed("2025-03-04T00:00+01:00")):
         hours = (seconds(f"2025-07-01T{hour:02}:30+02:00") for hour in range(3, 12))
-        assert len({closing_time(given, now, daily=True) for now in hours}) == 1
+        assert len({closing_time(night, now, daily=True) for now in hours}) == 1
 
 
 JULY = timed()

@@ -94,6 +94,8 @@ class Aggregator:
         )
         self._log(*notes, level=logging.INFO)
         self._log(*warnings)
+        if not feasible.energy:
+            self._log(f"{file}: the fleet needs no energy in these slots, so it will bid nothing.")
         state = follower.contract.state()
         self._staked = number in state.epochs[-1].members and state.phase < Phase.SETTLED
         if state.phase == Phase.JOINING and number not in state.epochs[0].members:

@@ -130,6 +130,10 @@ def _ends_before(rows: Judged, horizon: Horizon) -> bool:
     return bool(history or rows.departure_s.max() <= start_s)
 
 
+def _spans(rows: Judged, horizon: Horizon) -> bool:
+    return bool(rows.arrival_s.min() < horizon.starts[0].timestamp() < rows.arrival_s.max())
+
+
 def _fleet(
     sessions: Sessions,
     zone: tzinfo,
@@ -158,7 +162,9 @@ def _fleet(
     placed = _place(rows, readings, market, horizon, options, thin=not summed)
     fleet = placed and _requirements(sessions.source, placed, horizon, summed)
     # A forecast of no energy is an answer: an office on a Sunday, say.
-    if not (placed and fleet and (fleet.energy_mwh or placed.forecast)):
+    # So is an idle day in the middle of a member's log.
+    idle = forecast_if_earlier and _spans(rows, horizon)
+    if not (placed and fleet and (fleet.energy_mwh or placed.forecast or idle)):
         raise _nothing_to_plan(sessions.source, rows, zone, horizon, options)
 
     counts = {

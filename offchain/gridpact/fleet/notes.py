@@ -27,12 +27,13 @@ def describe_reading(
     options: LogOptions,
 ) -> tuple[str, ...]:
     used_kwh = rows.energy_kwh[placed.used]
+    each_kwh = used_kwh.sum() / max(len(used_kwh), 1)
     return (
         f"Columns: {describe_columns(sessions)}",
         _zone_note(sessions, zone),
         *_kept_note(readings, market),
         *_placing_notes(len(sessions.row_numbers), rows, placed, options),
-        f"Energy: {used_kwh.sum():,.1f} kWh in the rows used, {used_kwh.mean():,.1f} a session",
+        f"Energy: {used_kwh.sum():,.1f} kWh in the rows used, {each_kwh:,.1f} a session",
     )
 
 

@@ -35,7 +35,7 @@ def read_fleet(
                 f"{path}: is a requirements table, and {option(given[0])} is for a charging log. "
                 "Leave it out, or give the log."
             )
-        return read_requirements(path, horizon), (), ()
+        return read_requirements(path, horizon, may_be_idle=True), (), ()
     from gridpact.fleet.log import fleet_from_log  # its vocabulary takes time to load
 
     found = fleet_from_log(

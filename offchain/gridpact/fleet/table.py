@@ -21,7 +21,9 @@ _KWH = 1000
 _MAX_REPAIR_SHARE = 1e-3
 
 
-def read_requirements(path: File, horizon: Horizon | None = None) -> Requirements:
+def read_requirements(
+    path: File, horizon: Horizon | None = None, *, may_be_idle: bool = False
+) -> Requirements:
     """Read a table whose slots are those of `horizon`, and repair what rounding did to it.
 
     The plans that come back are whole watt-hours, are feasible, and have the same total.
@@ -39,7 +41,10 @@ def read_requirements(path: File, horizon: Horizon | None = None) -> Requirement
     upper, lower = np.rint(np.cumsum([earliest, latest], axis=1)).astype(np.int64)
     limit_wh = np.ceil(limit.round(3)).astype(np.int64)
     _check(table, horizon, upper, lower, limit_wh)
-    return from_running_totals(horizon, upper, lower, limit_wh)
+    fleet = from_running_totals(horizon, upper, lower, limit_wh)
+    if not (fleet.energy_mwh or may_be_idle):
+        raise InputError(f"{table.source}: the fleet needs no energy. Check the table's amounts.")
+    return fleet
 
 
 def requirements_rows(requirements: Requirements) -> list[dict[str, str | float]]:
@@ -119,8 +124,6 @@ def _check(table: Table, horizon: Horizon, upper: Ints, lower: Ints, limit: Ints
             f"by its end it needs {mwh(lower[slot])}, but the limits let it take only "
             f"{mwh(most[slot])}. Raise the limit here or in the slots before.",
         )
-    if min(most[-1], lower[-1]) == 0:
-        raise InputError(f"{table.source}: the fleet needs no energy. Check the table's amounts.")
 
 
 def _rounding_slack(upper: Ints, lower: Ints, limit: Ints) -> float:
