@@ -2,12 +2,16 @@
 
 import json
 import os
+import re
 
 import pytest
 from eth_account import Account
 from eth_utils import keccak
 
+from benchmarks.processes import ROOT
+from gridpact.chain.connection import Connection
 from gridpact.chain.keys import PASSWORD_VARIABLE
+from tests.network.test_manual import shell
 
 
 def test_a_new_key_is_encrypted_shown_again_and_never_replaced(cli, tmp_path, monkeypatch):
@@ -33,3 +37,10 @@ def test_no_key_is_made_without_a_sure_password(cli, tmp_path, monkeypatch, type
     monkeypatch.setattr("getpass.getpass", lambda _: next(answers))
     done = cli("key", "new", tmp_path / "key.json")
     assert (done.returncode, "password" in done.stderr, list(tmp_path.iterdir())) == (2, True, [])
+
+
+def test_a_key_is_funded_as_the_manual_says(node_url, tmp_path, monkeypatch):
+    monkeypatch.setenv(PASSWORD_VARIABLE, "secret")
+    (script,) = re.findall("```sh\n(.*?)```", (ROOT / "docs/reference/nodes.md").read_text(), re.S)
+    address = re.search(r"Address: (\w+)", shell(script, node_url, tmp_path))[1]
+    assert Connection(node_url).balance(address) == 10 * 10**18
