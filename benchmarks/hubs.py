@@ -1,7 +1,7 @@
 """Small fleets behind one connection, drawn from the public logs, and their central optimum."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from zoneinfo import ZoneInfo

@@ -1,51 +1,54 @@
 // SPDX-License-Identifier: UNLICENSED
 pragma solidity 0.8.39;
 
-import {IFactory} from "./interfaces/IFactory.sol";
-import {Terms} from "./interfaces/IPact.sol";
-import {Calls} from "./libraries/Calls.sol";
-import {Stub} from "./Stub.sol";
+import {IFactory, IImplementation} from "./interfaces/IFactory.sol";
+import {Options, Terms} from "./interfaces/IPact.sol";
+import {Limits} from "./libraries/Limits.sol";
+import {Proxy} from "./Proxy.sol";
 
-// solhint-disable avoid-low-level-calls, no-complex-fallback, payable-fallback
+/// @title Checks the terms of a pact, and makes it
+/// @dev Its own code holds the hashes of the implementation and of that one's views. A pact's address
+/// commits to this code, and so to all the code that the pact will ever run.
+contract Factory is IFactory {
+    uint32 private constant DEFAULT_LATE_PENALTY = 1e8;
 
-/// @title The code that pacts share, and how a pact comes to run it
-/// @dev The same code serves in two roles. Where it was deployed, `reader` is set: it makes pacts,
-/// and is none itself. In a stub, `_code` is set: that is a pact, and makes none.
-abstract contract Factory is IFactory {
-    address public reader;
-    Factory private _code;
-    bytes32 private _salt;
+    IImplementation private immutable IMPLEMENTATION;
+    bytes32 private immutable CODE_HASH;
 
-    constructor(address reader_) {
-        if (reader_ == address(0)) revert WrongRole();
-        reader = reader_;
+    constructor(IImplementation implementation_) {
+        IMPLEMENTATION = implementation_;
+        CODE_HASH = _codeHash(implementation_);
     }
 
-    /// @dev What only reads lives in `Reader`. A static call lets it change nothing.
-    fallback(bytes calldata input) external returns (bytes memory) {
-        if (address(_code) == address(0)) revert WrongRole();
-        (bool done, bytes memory output) = _code.reader().staticcall(input);
-        return Calls.outcome(done, output);
-    }
-
+    /// @inheritdoc IFactory
     function create(Terms calldata terms, bytes32 tag) external returns (address pact) {
-        if (reader == address(0)) revert WrongRole();
-        // The address commits to the terms, so no reorganisation can put others there.
+        return _create(terms, Options(DEFAULT_LATE_PENALTY, 0, "", "", ""), tag);
+    }
+
+    /// @inheritdoc IFactory
+    function createWith(Terms calldata terms, Options calldata options, bytes32 tag)
+        external
+        returns (address pact)
+    {
+        return _create(terms, options, tag);
+    }
+
+    /// @inheritdoc IFactory
+    function implementation() external view returns (address) {
+        return address(IMPLEMENTATION);
+    }
+
+    function _create(Terms calldata terms, Options memory options, bytes32 tag) private returns (address pact) {
+        // A reorganisation could have put other code at those addresses.
+        if (_codeHash(IMPLEMENTATION) != CODE_HASH) revert IImplementation.WrongRole();
+        Limits.check(terms, options);
+
         bytes32 salt = keccak256(abi.encode(msg.sender, keccak256(msg.data), tag));
-        pact = address(new Stub{salt: salt}(address(this).codehash));
-        Factory(pact).open(terms, salt);
+        pact = address(new Proxy{salt: salt}(address(IMPLEMENTATION), address(this).codehash));
+        IImplementation(pact).initialize(terms, options, salt);
     }
 
-    function open(Terms calldata terms, bytes32 salt) external {
-        if (reader != address(0) || address(_code) != address(0)) revert WrongRole();
-        (_code, _salt) = (Factory(msg.sender), salt);
-        emit Created(msg.sender);
-        _open(terms);
+    function _codeHash(IImplementation code) private view returns (bytes32) {
+        return keccak256(abi.encode(address(code).codehash, code.reader().codehash));
     }
-
-    function origin() external view returns (address code, bytes32 salt) {
-        return (address(_code), _salt);
-    }
-
-    function _open(Terms calldata terms) internal virtual;
 }

@@ -4,200 +4,167 @@ pragma solidity 0.8.39;
 import {FixedPointMathLib as Math} from "solady/src/utils/FixedPointMathLib.sol";
 import {SafeTransferLib} from "solady/src/utils/SafeTransferLib.sol";
 
-import {Factory} from "./Factory.sol";
-import {Cause, Epoch, IPact, Member, Outcome, Phase, Rules, State, Terms} from "./interfaces/IPact.sol";
-import {Limits} from "./libraries/Limits.sol";
-import {Records} from "./libraries/Records.sol";
-import {Rounds, Tally} from "./libraries/Rounds.sol";
+import {Cause, IErrors, IPact, Member, Outcome, Phase} from "./interfaces/IPact.sol";
+import {EpochState, Rounds} from "./libraries/Rounds.sol";
 import {Sets} from "./libraries/Sets.sol";
+import {PactStorage} from "./PactStorage.sol";
 
-// slither-disable-start incorrect-equality (they compare phases, not amounts or times)
+// slither-disable-start incorrect-equality (they compare phases and counts, not amounts or times)
 
 /// @title Who takes part in a pact, until when, and who is paid
-abstract contract LifeCycle is IPact, Factory {
-    using Rounds for Tally;
+abstract contract LifeCycle is IPact, IErrors, PactStorage {
+    using Rounds for EpochState;
     using Sets for uint256[4];
 
-    /// @dev It exists from the member's joining on, so `energy` is 0 for everyone else.
-    struct Seat {
-        uint16 member;
-        uint48 energy;
-        uint32 lastRecord;
+    /// @inheritdoc IPact
+    function join(uint256 member) external payable virtual {
+        _join(member);
     }
 
-    /// @dev All that a submission must know of the pact, in one word. `State` describes the rest.
-    /// @param epoch The number of the last epoch.
-    struct Progress {
-        Phase phase;
-        Outcome outcome;
-        uint40 deadline;
-        uint40 closingTime;
-        uint48 firstBlock;
-        uint48 lastBlock;
-        uint16 epoch;
-        uint16 invited;
-        uint8 slots;
-    }
-
-    /// @dev One for each epoch, so that a new epoch starts with no approvals.
-    struct Roll {
-        uint256[4] members;
-        uint256[4] approved;
-        uint256[4] withdrawn;
-    }
-
-    Progress internal _now;
-    Rules internal _rules;
-    mapping(uint256 epoch => Tally) internal _epochs;
-    mapping(uint256 epoch => Roll) internal _rolls;
-    mapping(address account => Seat) internal _seats;
-    /// @dev A hash chained over every epoch's members and every proposal. `basis` is its value from
-    /// when the last epoch opened or the last round closed.
-    bytes32 internal _history;
-    bytes32 public basis;
-
-    function join(uint256 member) external payable {
-        _expectOpen(Phase.Joining);
-        if (member >= _now.invited) revert NotAMember(msg.sender);
-        Member memory invited = _member(member);
-        if (invited.account != msg.sender) revert NotAMember(msg.sender);
-        if (_seats[msg.sender].energy != 0) revert AlreadyJoined(member);
-        if (msg.value != _rules.stake) revert WrongStake(_rules.stake);
-
-        _seats[msg.sender] = Seat(uint16(member), uint48(invited.energy), 0);
-        _rolls[0].members.add(member);
-        Tally storage e = _epochs[0];
-        e.energy += uint48(invited.energy);
-        emit Joined(member);
-        if (++e.size == _now.invited) _begin(0);
-    }
-
+    /// @inheritdoc IPact
     function callTime() external {
-        Phase phase = _now.phase;
-        uint256 deadline = _now.deadline;
+        Phase phase = _state.phase;
+        uint256 deadline = _state.deadline;
         if (phase >= Phase.Settled) revert WrongPhase(phase);
         if (block.timestamp <= deadline) revert TooEarly(deadline);
 
-        Tally memory e = _epochs[_now.epoch];
+        EpochState memory e = _epochs[_state.epoch];
         if (phase == Phase.Review || e.size == 0) _end();
         // A deadline at the closing time was cut short, so nobody has missed it.
-        else if (block.timestamp > _now.closingTime) _abandon(e, _now.closingTime);
+        else if (block.timestamp > _state.closingTime) _abandon(_state.closingTime);
         else if (phase == Phase.Joining) _begin(0);
-        else if (e.turnout(e.closed()) == 0) _abandon(e, deadline - _rules.roundSeconds);
-        else _eject(_silent(e), e.size - e.turnout(e.closed()), Cause.Silence);
+        else if (e.submitted(e.closed()) == 0) _abandon(deadline - _rules.roundSeconds);
+        else _ejectLate(e);
     }
 
+    /// @inheritdoc IPact
     function approve(bytes32 expectedBasis) external {
-        if (_now.phase != Phase.Review) revert WrongPhase(_now.phase);
-        uint256 member = _activeSeat().member;
-        _expectBasis(expectedBasis);
+        _expectReview(expectedBasis);
+        uint256 member = _activeMember().member;
+        if (_escrow.voided) revert NotActive(member);
 
-        Roll storage roll = _rolls[_now.epoch];
-        roll.approved.add(member);
+        _sets[_state.epoch].approved.add(member);
         emit Approved(member);
-        if (roll.approved.count(_now.invited) == _epochs[_now.epoch].size) _end();
+        _endIfWaived();
     }
 
+    /// @inheritdoc IPact
     function withdraw(address to) external {
-        if (_now.phase < Phase.Settled) revert WrongPhase(_now.phase);
-        uint256 member = _activeSeat().member;
-        uint256[4] storage withdrawn = _rolls[_now.epoch].withdrawn;
-        if (withdrawn.has(member)) revert AlreadyWithdrawn(member);
+        if (_state.phase < Phase.Settled) revert WrongPhase(_state.phase);
+        uint256 member = _joinedMember().member;
+        EpochSets storage sets = _sets[_state.epoch];
+        if (sets.withdrawn.has(member)) revert AlreadyWithdrawn(member);
         if (to == address(0)) revert InvalidRecipient(to);
 
-        // Sharing out what is left, not what was staked, leaves no remainder behind.
-        uint256 amount = address(this).balance / (_epochs[_now.epoch].size - withdrawn.count(_now.invited));
-        withdrawn.add(member);
+        uint256 amount = _claim(member, sets.members.has(member));
+        sets.withdrawn.add(member);
         emit Withdrawn(member, to, amount);
         SafeTransferLib.safeTransferETH(to, amount);
     }
 
-    function terms() external view returns (Terms memory all) {
-        all = Terms(new Member[](_now.invited), Records.market(), _rules);
-        for (uint256 i = 0; i < all.members.length; ++i) {
-            all.members[i] = _member(i);
-        }
+    function _join(uint256 member) internal {
+        _expectOpen(Phase.Joining);
+        if (member >= _state.invited) revert NotAMember(msg.sender);
+        Member memory invited = _member(member);
+        if (invited.account != msg.sender) revert NotAMember(msg.sender);
+        if (_members[msg.sender].energy != 0) revert AlreadyJoined(member);
+        if (msg.value != _rules.stake) revert WrongStake(_rules.stake);
+
+        _members[msg.sender] = MemberState(uint16(member), uint48(invited.energy), 0);
+        _sets[0].members.add(member);
+        EpochState storage e = _epochs[0];
+        e.energy += uint48(invited.energy);
+        emit Joined(member);
+        if (++e.size == _state.invited) _begin(0);
     }
 
-    function state() external view returns (State memory, Epoch[] memory epochs) {
-        Progress memory p = _now;
-        epochs = new Epoch[](p.epoch + 1);
-        for (uint256 i = 0; i < epochs.length; ++i) {
-            Tally memory e = _epochs[i];
-            uint256 members = _rolls[i].members[0];
-            epochs[i] =
-                Epoch(members, e.energy, e.firstRecord, e.submissions, e.size, e.ending, e.unstable, e.squares);
-        }
-        (uint256 approved, uint256 paid) = (_rolls[p.epoch].approved[0], _rolls[p.epoch].withdrawn[0]);
-        return (State(p.phase, p.outcome, p.deadline, p.firstBlock, p.lastBlock, approved, paid), epochs);
-    }
-
-    function roster(uint256 epoch)
-        external
-        view
-        returns (uint256[4] memory members, uint256[4] memory approved, uint256[4] memory withdrawn)
-    {
-        Roll storage roll = _rolls[epoch];
-        return (roll.members, roll.approved, roll.withdrawn);
-    }
-
-    function _open(Terms calldata terms_) internal virtual override {
-        Limits.check(terms_);
-        _rules = terms_.rules;
-        _now.closingTime = terms_.rules.closingTime;
-        _now.firstBlock = uint48(block.number);
-        _now.invited = uint16(terms_.members.length);
-        _now.slots = uint8(terms_.rules.utcOffsets.length);
-        _enter(Phase.Joining, terms_.rules.joinSeconds);
-        _epochs[0].firstRecord = Records.appendTerms(terms_);
-    }
-
-    /// @dev Ejects `member` if a check shows a breach.
-    function _convict(uint256 member, Cause cause, int256 breach, int256 tolerance) internal {
-        Phase phase = _now.phase;
-        if (phase != Phase.Running && phase != Phase.Review) revert WrongPhase(phase);
-        uint256 last = phase == Phase.Review ? _now.deadline : uint256(_now.closingTime) + _rules.challengeSeconds;
-        if (block.timestamp > last) revert TooLate(last);
-        if (!_rolls[_now.epoch].members.has(member)) revert NotActive(member);
+    /// @dev Takes the stake of a member if a check shows a breach. Each conviction gives a whole new
+    /// challenge window, so that no number of cheats can outlast it.
+    function _slash(uint256 member, Cause cause, int256 breach, int256 tolerance) internal {
+        _expectChallengeWindow();
+        if (!_sets[0].members.has(member) || _slashed.has(member)) revert NotActive(member);
         if (breach <= tolerance) revert NoBreach(breach, tolerance);
 
-        if (_epochs[_now.epoch].size == 1) {
-            _now.phase = Phase.Running; // so that it expires
-            return _end();
+        _slashed.add(member);
+        _hold(block.timestamp + _rules.challengeSeconds);
+        bool active = _sets[_state.epoch].members.has(member);
+        if (active && _epochs[_state.epoch].size > 1) {
+            // slither-disable-next-line uninitialized-local (it starts as the empty set)
+            uint256[4] memory leaving;
+            leaving.flip(member);
+            return _eject(leaving, 1, cause);
         }
-        // slither-disable-next-line uninitialized-local (it starts as the empty set)
-        uint256[4] memory leaving;
-        leaving.flip(member);
-        _eject(leaving, 1, cause);
+        emit Slashed(member, cause);
+        if (active) {
+            _escrow.voided = true;
+            _enter(Phase.Review, 0);
+        } else {
+            --_escrow.late;
+        }
+    }
+
+    /// @dev Opens an epoch whose members are set.
+    function _begin(uint256 epoch) internal virtual {
+        _epochs[epoch].width = uint16(_width(_epochs[epoch].size));
+        _historyHash = _runningHash = keccak256(abi.encode(_runningHash, _sets[epoch].members));
+        _state.epoch = uint16(epoch);
+        _state.outcome = Outcome.None;
+        _enter(Phase.Running, _rules.roundSeconds);
     }
 
     /// @dev The closing time cuts every deadline short, but that of the challenge window.
     function _enter(Phase phase, uint256 secondsAllowed) internal {
-        uint256 deadline = block.timestamp + secondsAllowed;
-        _now.deadline = uint40(Math.min(deadline, phase == Phase.Review ? type(uint40).max : _now.closingTime));
-        if (_now.phase != phase) emit PhaseChanged(phase);
-        _now.phase = phase;
+        uint256 end = block.timestamp + secondsAllowed;
+        end = phase == Phase.Review ? Math.max(end, _state.heldUntil) : Math.min(end, _state.closingTime);
+        _state.deadline = uint40(Math.min(end, type(uint40).max));
+        if (_state.phase != phase) emit PhaseChanged(phase);
+        _state.phase = phase;
+    }
+
+    /// @dev Keeps the pact open to challenges until then, unless all waive that.
+    function _hold(uint256 until) internal {
+        _state.heldUntil = uint40(Math.max(_state.heldUntil, until));
+        if (_state.phase == Phase.Review) _state.deadline = uint40(Math.max(_state.deadline, until));
+    }
+
+    /// @dev The rounds stop with no result. Any proposal, the last of which came by `latest`, first
+    /// gets the rest of its challenge window.
+    function _abandon(uint256 latest) internal {
+        bool proposed = _epochs[_state.epoch].next() != _epochs[0].firstRecord;
+        uint256 windowEnd = Math.max(proposed ? latest + _rules.challengeSeconds : 0, _state.heldUntil);
+        if (block.timestamp > windowEnd) _end();
+        else _enter(Phase.Review, windowEnd - block.timestamp);
+    }
+
+    function _endIfWaived() internal virtual {
+        uint256 approvals = _sets[_state.epoch].approved.count(_state.invited);
+        if (approvals == _epochs[_state.epoch].size) _end();
     }
 
     function _expectOpen(Phase phase) internal view {
-        if (_now.phase != phase) revert WrongPhase(_now.phase);
-        if (block.timestamp > _now.closingTime) revert TooLate(_now.closingTime);
+        if (_state.phase != phase) revert WrongPhase(_state.phase);
+        if (block.timestamp > _state.closingTime) revert TooLate(_state.closingTime);
     }
 
-    function _expectBasis(bytes32 given) internal view {
-        if (given != basis) revert WrongBasis(basis);
+    function _expectReview(bytes32 historyHash) internal view {
+        if (_state.phase != Phase.Review) revert WrongPhase(_state.phase);
+        if (historyHash != _historyHash) revert WrongBasis(_historyHash);
     }
 
-    function _activeSeat() internal view returns (Seat memory seat) {
-        seat = _seats[msg.sender];
-        if (seat.energy == 0) revert NotAMember(msg.sender);
-        // One that has submitted in this epoch is part of it, which spares it reading the roll.
-        if (seat.lastRecord >= _epochs[_now.epoch].firstRecord) return seat;
-        if (!_rolls[_now.epoch].members.has(seat.member)) revert NotActive(seat.member);
+    function _expectChallengeWindow() internal view {
+        Phase phase = _state.phase;
+        if (phase != Phase.Running && phase != Phase.Review) revert WrongPhase(phase);
+        uint256 last = phase == Phase.Review
+            ? _state.deadline
+            : Math.max(uint256(_state.closingTime) + _rules.challengeSeconds, _state.heldUntil);
+        if (block.timestamp > last) revert TooLate(last);
     }
 
-    function _member(uint256 member) internal view virtual returns (Member memory) {
-        return Records.member(member);
+    function _activeMember() internal view returns (MemberState memory caller) {
+        caller = _joinedMember();
+        // One that has submitted in this epoch is part of it, which saves reading the set.
+        if (caller.lastRecord >= _epochs[_state.epoch].firstRecord) return caller;
+        if (!_sets[_state.epoch].members.has(caller.member)) revert NotActive(caller.member);
     }
 
     /// @dev Who sent a record.
@@ -209,19 +176,22 @@ abstract contract LifeCycle is IPact, Factory {
     /// @dev The number of values in a proposal, among `size` members.
     function _width(uint256 size) internal view virtual returns (uint256);
 
-    function _begin(uint256 epoch) private {
-        _epochs[epoch].width = uint16(_width(_epochs[epoch].size));
-        basis = _history = keccak256(abi.encode(_history, _rolls[epoch].members));
-        _now.epoch = uint16(epoch);
-        _now.outcome = Outcome.None;
-        _enter(Phase.Running, _rules.roundSeconds);
+    function _ejectLate(EpochState memory e) private {
+        uint256[4] memory late = _sets[_state.epoch].members;
+        uint256 end = e.next();
+        for (uint256 record = e.first(e.closed()); record < end; ++record) {
+            late.flip(_author(record));
+        }
+        uint256 count = e.size - e.submitted(e.closed());
+        _escrow.late += uint16(count);
+        _eject(late, count, Cause.Silence);
     }
 
     /// @dev `leaving` holds `count` members, and not all of them.
     function _eject(uint256[4] memory leaving, uint256 count, Cause cause) private {
-        uint256 epoch = _now.epoch;
-        Tally memory e = _epochs[epoch];
-        uint256[4] memory members = _rolls[epoch].members;
+        uint256 epoch = _state.epoch;
+        EpochState memory e = _epochs[epoch];
+        uint256[4] memory members = _sets[epoch].members;
         _epochs[epoch].ending = cause;
         for (uint256 i = 0; i < count; ++i) {
             uint256 member = leaving.pop();
@@ -229,36 +199,46 @@ abstract contract LifeCycle is IPact, Factory {
             e.energy -= uint48(_member(member).energy);
             emit Ejected(member, epoch, cause);
         }
-        _rolls[epoch + 1].members = members;
-        Tally storage following = _epochs[epoch + 1];
+        _sets[epoch + 1].members = members;
+        EpochState storage following = _epochs[epoch + 1];
         following.energy = e.energy;
         following.firstRecord = uint32(e.next());
         following.size = e.size - uint16(count);
         _begin(epoch + 1);
     }
 
-    /// @dev The rounds stop with no result. Any proposal, the last of which came by `latest`, first
-    /// gets the rest of its challenge window.
-    function _abandon(Tally memory e, uint256 latest) private {
-        uint256 windowEnd = latest + _rules.challengeSeconds;
-        if (block.timestamp > windowEnd || e.next() == _epochs[0].firstRecord) _end();
-        else _enter(Phase.Review, windowEnd - block.timestamp);
-    }
-
     /// @dev Only a result that has been through its challenge window settles.
     function _end() private {
-        bool settled = _now.phase == Phase.Review && _now.outcome != Outcome.None;
-        _now.phase = settled ? Phase.Settled : Phase.Expired;
-        _now.lastBlock = uint48(block.number);
-        emit PhaseChanged(_now.phase);
+        Outcome outcome = _state.outcome;
+        bool voided = _escrow.voided;
+        bool settled = !voided && outcome != Outcome.None && outcome != Outcome.InvalidSum;
+        _escrow.active = voided ? 0 : _epochs[_state.epoch].size;
+        _state.phase = settled ? Phase.Settled : Phase.Expired;
+        _state.lastBlock = uint40(block.number);
+        emit PhaseChanged(_state.phase);
     }
 
-    function _silent(Tally memory e) private view returns (uint256[4] memory members) {
-        members = _rolls[_now.epoch].members;
-        uint256 end = e.next();
-        for (uint256 record = e.first(e.closed()); record < end; ++record) {
-            members.flip(_author(record));
+    /// @dev Late members get their refunds, and active ones share the rest. With no active member to
+    /// pay, the late ones share it all, and failing those the last member that was slashed. Sharing
+    /// out what is left, and not what was staked, leaves no remainder behind.
+    function _claim(uint256 member, bool active) private returns (uint256 amount) {
+        Escrow memory left = _escrow;
+        uint256 refund = _rules.stake - uint256(_rules.stake) * left.latePenalty / 1e9;
+        if (_slashed.has(member)) {
+            if (!active || left.late != 0) revert NotActive(member);
+            return address(this).balance;
         }
+        if (active) {
+            --_escrow.active;
+            return (address(this).balance - left.late * refund) / left.active;
+        }
+        --_escrow.late;
+        return left.active == 0 ? address(this).balance / left.late : refund;
+    }
+
+    function _joinedMember() private view returns (MemberState memory caller) {
+        caller = _members[msg.sender];
+        if (caller.energy == 0) revert NotAMember(msg.sender);
     }
 }
 // slither-disable-end incorrect-equality

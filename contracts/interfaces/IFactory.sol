@@ -1,29 +1,43 @@
 // SPDX-License-Identifier: UNLICENSED
 pragma solidity 0.8.39;
 
-import {Terms} from "./IPact.sol";
+import {Options, Terms} from "./IPact.sol";
 
-/// @title How a pact is made
-/// @notice A protocol's code is deployed once on a chain. Each pact is a small stub that runs it.
-interface IFactory {
+/// @title What the factory needs of a protocol's shared code
+/// @notice That code is deployed once on a chain. Each pact is a small proxy that runs it.
+interface IImplementation {
     /// @notice The pact's first event.
-    /// @param code The shared code that made it.
+    /// @param code The factory that made it.
     event Created(address code);
 
-    /// @notice The call is for the shared code and went to a pact, or the other way round.
+    /// @notice The call went to the shared implementation and not to a pact, or is only for a new pact.
     error WrongRole();
 
-    /// @notice Makes a pact. Call it on the shared code, from an account or from a contract.
+    /// @notice Sets a new proxy up. The factory calls it at once, and it never works again.
+    function initialize(Terms calldata terms, Options calldata options, bytes32 salt) external;
+
+    /// @notice It always reverts, as it does on a pact of version 2. The factory at `origin` makes pacts.
+    function create(Terms calldata terms, bytes32 tag) external returns (address pact);
+
+    /// @notice It always reverts, as it does on a pact of version 2.
+    function open(Terms calldata terms, bytes32 salt) external;
+
+    /// @notice The contract whose code answers the pact's views.
+    function reader() external view returns (address);
+}
+
+/// @title How a pact is made
+/// @notice Each protocol has one factory on a chain. Call it from an account or from a contract.
+interface IFactory {
+    /// @notice Makes a pact with a late penalty of a tenth, no grid limit and no auditor.
     /// @param tag Any value. One caller needs a new one to make a second pact with the same terms.
     function create(Terms calldata terms, bytes32 tag) external returns (address pact);
 
-    /// @notice Sets a new stub up. `create` calls it at once, and it never works again.
-    function open(Terms calldata terms, bytes32 salt) external;
+    /// @notice Makes a pact with options. Its address commits to the caller and to all three arguments.
+    function createWith(Terms calldata terms, Options calldata options, bytes32 tag)
+        external
+        returns (address pact);
 
-    /// @notice What a pact's address follows from, by CREATE2. A client works the address out again,
-    /// which proves that this code made the pact.
-    function origin() external view returns (address code, bytes32 salt);
-
-    /// @notice On the shared code: the contract that answers the views of `IReader`.
-    function reader() external view returns (address);
+    /// @notice The code that this factory's pacts run.
+    function implementation() external view returns (address);
 }

@@ -34,6 +34,20 @@ struct Terms {
     Rules rules;
 }
 
+/// @dev The terms that version 3 adds. The pact's address commits to them too.
+/// @param latePenalty The part of its stake that a member loses for a missed deadline, in 1e-9.
+/// @param overrunPrice The most that the congestion price can be, in 1e-9 EUR/MWh.
+/// @param limits A vector of the most Wh that all members together may draw in each slot, or empty.
+/// @param shares A vector of the members' shares of that limit, each from 1 to 1e9, or empty.
+/// @param auditorKey In a sealed pact, the auditor's compressed public key, or empty.
+struct Options {
+    uint32 latePenalty;
+    uint64 overrunPrice;
+    bytes limits;
+    bytes shares;
+    bytes auditorKey;
+}
+
 enum Phase {
     Joining,
     Running,
@@ -42,20 +56,26 @@ enum Phase {
     Expired
 }
 
-/// @dev Why the last epoch's rounds stopped.
+/// @dev Why the last epoch's rounds stopped. `Overrun` is a result that breaks a grid limit which the
+/// members cannot meet. `InvalidSum` is no result: a sealed round's total could not be honest.
 enum Outcome {
     None,
     Converged,
     RoundLimit,
-    Diverged
+    Diverged,
+    Overrun,
+    InvalidSum
 }
 
-/// @dev Why an epoch lost members.
+/// @dev Why an epoch lost members. In a sealed pact, `Schedule` is a proposal that is not valid, and
+/// `Key` a false encrypted secret or a summons with no answer.
 enum Cause {
     None,
     Silence,
     Stationarity,
-    Consistency
+    Consistency,
+    Schedule,
+    Key
 }
 
 /// @dev A run of rounds among one set of members. It has closed `submissions / size` rounds.
@@ -95,21 +115,8 @@ struct Submission {
     bytes anchor;
 }
 
-/// @title One trading day's coordination among aggregators who trust no coordinator
-/// @notice Members are numbered by their place in the terms, and epochs and rounds from 0.
-/// A vector is a `bytes` of big-endian int64 values. Energy is in Wh.
-/// @dev Safety: a member who answers every round in time with its local optimum keeps its stake,
-/// and can withdraw whatever the others do. Liveness: `callTime` ends any pact once its closing
-/// time and one challenge window have passed. The terms never change, and the deployer has no powers.
-interface IPact {
-    event Joined(uint256 indexed member);
-    /// @param digest The Keccak-256 hash of the proposal.
-    event Submitted(uint256 indexed member, uint256 epoch, uint256 round, bytes32 digest);
-    event Ejected(uint256 indexed member, uint256 epoch, Cause cause);
-    event Approved(uint256 indexed member);
-    event PhaseChanged(Phase phase);
-    event Withdrawn(uint256 indexed member, address to, uint256 amount);
-
+/// @title Why a call to a pact reverts
+interface IErrors {
     /// @dev Names the field that is outside the limits.
     error InvalidTerms(string field);
     error NotAMember(address account);
@@ -132,6 +139,25 @@ interface IPact {
     error InvalidRecipient(address to);
     /// @dev The recipient refused the payment. The member can withdraw to another address.
     error ETHTransferFailed();
+}
+
+/// @title One trading day's coordination among aggregators who trust no coordinator
+/// @notice Members are numbered by their place in the terms, and epochs and rounds from 0.
+/// A vector is a `bytes` of big-endian int64 values. Energy is in Wh.
+/// @dev Safety: a member who answers every round in time with its local optimum keeps its stake,
+/// and can withdraw whatever the others do. Liveness: `callTime` ends any pact once its closing
+/// time and one challenge window have passed, and a window since the last conviction. The terms
+/// never change, and the deployer has no powers.
+interface IPact {
+    event Joined(uint256 indexed member);
+    /// @param digest The Keccak-256 hash of the proposal.
+    event Submitted(uint256 indexed member, uint256 epoch, uint256 round, bytes32 digest);
+    event Ejected(uint256 indexed member, uint256 epoch, Cause cause);
+    /// @notice A conviction that opens no epoch: of a member that had been ejected, or of the last one.
+    event Slashed(uint256 indexed member, Cause cause);
+    event Approved(uint256 indexed member);
+    event PhaseChanged(Phase phase);
+    event Withdrawn(uint256 indexed member, address to, uint256 amount);
 
     /// @notice Joins with exactly the stake. The last member to join opens round 0.
     function join(uint256 member) external payable;
@@ -142,7 +168,8 @@ interface IPact {
     function submit(uint256 epoch, uint256 round, bytes32 expectedBasis, bytes calldata proposal)
         external;
 
-    /// @notice Ejects a member if `consistency` shows a breach, and reverts otherwise.
+    /// @notice Slashes a member if `consistency` shows a breach, and reverts otherwise. An active
+    /// member is ejected too. Each conviction gives a whole new challenge window.
     function challengeConsistency(
         uint256 member,
         uint256 epoch,
@@ -152,7 +179,7 @@ interface IPact {
     ) external;
 
     /// @notice Acts on the deadline that has passed. Anyone may call it. It starts without the
-    /// absent, ejects the silent, settles after the challenge window, or expires the pact.
+    /// absent, ejects the late, settles after the challenge window, or expires the pact.
     /// @dev Rounds that stop with no result, at the closing time or with every member silent, still
     /// leave each proposal its challenge window. The pact then expires, and its members are paid.
     function callTime() external;
@@ -160,59 +187,7 @@ interface IPact {
     /// @notice Waives the rest of the challenge window. The last member to do so ends the pact.
     function approve(bytes32 expectedBasis) external;
 
-    /// @notice Pays the caller's equal share of all stakes, once the pact is settled or expired.
+    /// @notice Pays the caller, once the pact is settled or expired. A member that was ejected as late
+    /// gets its stake less the penalty, and the active members share the rest equally.
     function withdraw(address to) external;
-
-    /// @notice The protocol's name, and the version of this contract.
-    function version() external pure returns (string memory protocol, uint256 number);
-
-    /// @notice The terms, as the pact was made with them.
-    function terms() external view returns (Terms memory);
-
-    /// @notice While members join, epoch 0 holds those who have.
-    function state() external view returns (State memory, Epoch[] memory);
-
-    /// @notice The sets of `state` in full. Bit i of word k stands for member `256*k + i`.
-    function roster(uint256 epoch)
-        external
-        view
-        returns (uint256[4] memory members, uint256[4] memory approved, uint256[4] memory withdrawn);
-
-    /// @notice The `market` of the terms.
-    function market() external view returns (bytes memory);
-
-    /// @notice Each member's own block of its last proposal: its bid, once the pact has ended. It is
-    /// empty for one that takes no part, or has proposed nothing.
-    function schedules() external view returns (bytes[] memory);
-
-    /// @notice A hash chained over every epoch's members and every proposal before the open round.
-    function basis() external view returns (bytes32);
-
-    /// @notice Up to `limit` of a round's submissions, in the order in which they came.
-    function submissions(uint256 epoch, uint256 round, uint256 skip, uint256 limit)
-        external
-        view
-        returns (Submission[] memory);
-
-    /// @notice One member's submission in a round.
-    function submission(uint256 epoch, uint256 round, uint256 member)
-        external
-        view
-        returns (Submission memory);
-
-    /// @notice What closing a round gave: the signal to the members, and both residuals.
-    function result(uint256 epoch, uint256 round)
-        external
-        view
-        returns (bytes memory signal, uint256 primalResidual, uint256 dualResidual);
-
-    /// @notice How much the member would have gained in one round by the schedule that it proposed
-    /// for itself in another. A member that solves its problem gains no more than `tolerance`.
-    function consistency(
-        uint256 member,
-        uint256 epoch,
-        uint256 round,
-        uint256 otherEpoch,
-        uint256 otherRound
-    ) external view returns (int256 breach, int256 tolerance);
 }

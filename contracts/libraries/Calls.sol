@@ -3,13 +3,17 @@ pragma solidity 0.8.39;
 
 // solhint-disable no-inline-assembly
 
-/// @title Passing on what another contract answered
+/// @title Running another contract's code on this contract's storage
 library Calls {
-    /// @dev Returns the output of a call that succeeded, and reverts with that of one that failed.
-    function outcome(bool done, bytes memory output) internal pure returns (bytes memory) {
-        if (done) return output;
+    /// @dev Passes the call on, and ends it with that code's result or revert.
+    function delegate(address code) internal {
         assembly ("memory-safe") {
-            revert(add(output, 32), mload(output))
+            let buffer := mload(0x40)
+            calldatacopy(buffer, 0, calldatasize())
+            let done := delegatecall(gas(), code, buffer, calldatasize(), 0, 0)
+            returndatacopy(buffer, 0, returndatasize())
+            if iszero(done) { revert(buffer, returndatasize()) }
+            return(buffer, returndatasize())
         }
     }
 }

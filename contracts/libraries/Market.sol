@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: UNLICENSED
 pragma solidity 0.8.39;
 
-import {Lanes} from "./Lanes.sol";
+import {PackedInt64} from "./PackedInt64.sol";
 
 /// @dev One slot's `P(S) = price + slope*S + curvature*S^2` and rho. With S in Wh, every term is a
 /// whole number of 1e-27 EUR/MWh, so nothing is rounded.
@@ -16,7 +16,7 @@ struct Slot {
 /// @dev A market is a vector with four values a slot: price in 1e-9 EUR/MWh, slope in 1e-12 EUR/MWh
 /// per MWh, curvature in 1e-15 EUR/MWh per MWh^2, and rho in the unit of the slope.
 library Market {
-    using Lanes for bytes;
+    using PackedInt64 for bytes;
 
     function slot(bytes memory market, uint256 t) internal pure returns (Slot memory) {
         unchecked {
@@ -36,7 +36,7 @@ library Market {
     }
 
     /// @dev The sum over the slots of `rho * v^2`.
-    function weigh(bytes memory market, bytes memory v) internal pure returns (uint256) {
+    function weightedSquares(bytes memory market, bytes memory v) internal pure returns (uint256) {
         return v.weightedSquares(market) * 1e9;
     }
 

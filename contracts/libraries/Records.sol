@@ -18,7 +18,7 @@ library Records {
     uint256 private constant MARKET = 1;
     uint256 private constant HEAD_BYTES = 26;
     /// @dev So many fit the 24,576 bytes that a contract may have.
-    uint256 private constant MEMBERS_A_RECORD = 400;
+    uint256 private constant MEMBERS_PER_RECORD = 400;
 
     function append(bytes memory data) internal {
         // slither-disable-next-line unused-return (the address follows from the record's number)
@@ -30,8 +30,8 @@ library Records {
         append(terms.market);
         next = uint32(MARKET) + 1;
         Member[] calldata members = terms.members;
-        for (uint256 first = 0; first < members.length; first += MEMBERS_A_RECORD) {
-            append(_page(members[first:Math.min(first + MEMBERS_A_RECORD, members.length)]));
+        for (uint256 first = 0; first < members.length; first += MEMBERS_PER_RECORD) {
+            append(_page(members[first:Math.min(first + MEMBERS_PER_RECORD, members.length)]));
             ++next;
         }
     }
@@ -41,19 +41,19 @@ library Records {
     }
 
     function member(uint256 number) internal view returns (Member memory) {
-        address record = holder(MARKET + 1 + number / MEMBERS_A_RECORD);
+        address record = addressOf(MARKET + 1 + number / MEMBERS_PER_RECORD);
         uint256 size = uint8(bytes1(SSTORE2.read(record, 0, 1)));
-        uint256 start = 1 + number % MEMBERS_A_RECORD * size;
+        uint256 start = 1 + number % MEMBERS_PER_RECORD * size;
         bytes26 head = bytes26(SSTORE2.read(record, start, start + HEAD_BYTES));
         bytes32 name = bytes32(SSTORE2.read(record, start + HEAD_BYTES, start + size));
         return Member(address(bytes20(head)), uint48(uint208(head)), name);
     }
 
     function read(uint256 record) internal view returns (bytes memory) {
-        return SSTORE2.read(holder(record));
+        return SSTORE2.read(addressOf(record));
     }
 
-    function holder(uint256 record) internal view returns (address) {
+    function addressOf(uint256 record) internal view returns (address) {
         return LibRLP.computeAddress(address(this), record);
     }
 

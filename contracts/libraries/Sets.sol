@@ -20,6 +20,13 @@ library Sets {
         }
     }
 
+    /// @dev The words that can hold members under `bound`, the first word first.
+    function toBytes(uint256[4] storage set, uint256 bound) internal view returns (bytes memory words) {
+        for (uint256 word = 0; 256 * word < bound; ++word) {
+            words = abi.encodePacked(words, set[word]);
+        }
+    }
+
     function flip(uint256[4] memory set, uint256 member) internal pure {
         set[member >> 8] ^= 1 << (member & 255);
     }

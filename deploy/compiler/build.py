@@ -1,4 +1,4 @@
-"""Compile the contracts into the package.
+"""Compile the contracts into the package: all of them, or those named, such as `sharing`.
 
 --check confirms that the package has them, and --standard-json prints Slither's input.
 """
@@ -17,7 +17,6 @@ ROOT = Path(__file__).resolve().parents[2]
 ARTIFACTS = ROOT / "offchain" / "gridpact" / "chain" / "artifacts"
 SOLC = Path(__file__).with_name("solc-v0.8.39")
 # brownie-config.yaml repeats these, so that both builds give the same code.
-# With more runs, the code would pass the limit of EIP-170.
 SETTINGS = {
     "evmVersion": "cancun",
     "viaIR": True,
@@ -26,14 +25,14 @@ SETTINGS = {
 }
 FILES = {
     "consensus": "ConsensusPact",
+    "consensus-views": "views/ConsensusViews",
     "sharing": "SharingPact",
-    "reader": "views/Reader",
-    "stub": "Stub",
-    "depot": "Depot",
-}
-READER_VIEWS = {
-    "ConsensusPact": ("tariff", "bills", "influence", "suspect"),
-    "SharingPact": ("tariff", "bills"),
+    "sharing-views": "views/SharingViews",
+    "sealed": "SealedPact",
+    "sealed-views": "views/SealedViews",
+    "factory": "Factory",
+    "proxy": "Proxy",
+    "create2": "Create2Deployer",
 }
 
 
@@ -49,6 +48,7 @@ def compile_contracts(paths: list[Path]) -> dict[str, dict[str, Any]]:
     request = standard_input(paths)
     wanted = {path.relative_to(ROOT).as_posix(): path.stem for path in paths}
     outputs = ["abi", "evm.bytecode.object", "evm.deployedBytecode.object"]
+    outputs.append("evm.deployedBytecode.immutableReferences")
     request["settings"]["outputSelection"] = {
         file: {name: outputs} for file, name in wanted.items()
     }
@@ -62,25 +62,31 @@ def compile_contracts(paths: list[Path]) -> dict[str, dict[str, Any]]:
             "abi": contract["abi"],
             "bytecode": contract["evm"]["bytecode"]["object"],
             "runtime": contract["evm"]["deployedBytecode"]["object"],
+            "immutables": sorted(
+                sorted(place["start"] for place in places)
+                for places in contract["evm"]["deployedBytecode"]["immutableReferences"].values()
+            ),
         }
         for name, contract in built.items()
     }
 
 
-def artifacts() -> dict[Path, str]:
-    """The text of each artifact. A pact's ABI includes the views that its reader answers."""
-    built = compile_contracts([ROOT / "contracts" / f"{file}.sol" for file in FILES.values()])
-    for pact, views in READER_VIEWS.items():
-        built[pact]["abi"] += [e for e in built["Reader"]["abi"] if e.get("name") in views]
+def artifacts(names: list[str]) -> dict[Path, str]:
+    """The text of each artifact. A pact's ABI includes its views."""
+    files = {name: f for name, f in FILES.items() if not names or name.split("-")[0] in names}
+    built = compile_contracts([ROOT / "contracts" / f"{file}.sol" for file in files.values()])
+    built = {name: built[Path(file).name] for name, file in files.items()}
     texts = {}
-    for name, file in FILES.items():
-        contract = built[Path(file).name]
-        abi = ",\n".join(json.dumps(entry) for entry in contract["abi"])
+    for name, contract in built.items():
+        views = built.get(f"{name}-views", {}).get("abi", [])
+        entries = [] if name.endswith("-views") else [*contract["abi"], *views]
+        abi = ",\n".join(dict.fromkeys(map(json.dumps, entries)))
         # The creation code holds the runtime code, so the artifact stores only its position.
-        start = contract["bytecode"].find(contract["runtime"][:200]) // 2
-        span = [start, start + len(contract["runtime"]) // 2] if name != "stub" else [0, 0]
+        start = contract["bytecode"].index(contract["runtime"]) // 2
+        span = [start, start + len(contract["runtime"]) // 2]
         texts[ARTIFACTS / f"{name}-{CONTRACT_VERSION}.json"] = (
-            f'{{"abi": [\n{abi}\n],\n"runtime": {span},\n"bytecode": "{contract["bytecode"]}"}}\n'
+            f'{{"abi": [\n{abi}\n],\n"runtime": {span},\n"immutables": {contract["immutables"]},\n'
+            f'"bytecode": "{contract["bytecode"]}"}}\n'
         )
     return texts
 
@@ -91,7 +97,7 @@ def main() -> None:
         request["settings"]["outputSelection"] = {"*": {"": ["ast"]}}
         json.dump(request, sys.stdout)
         return
-    for path, text in artifacts().items():
+    for path, text in artifacts([name for name in sys.argv[1:] if name in FILES]).items():
         if "--check" not in sys.argv:
             write_file(path, text)
         elif not path.exists() or path.read_text() != text:

@@ -5,7 +5,7 @@ import {LibBit} from "solady/src/utils/LibBit.sol";
 
 import {Cause, Member, Outcome, Phase, Submission, Terms} from "../../contracts/interfaces/IPact.sol";
 import {Factory} from "../../contracts/Factory.sol";
-import {Tally} from "../../contracts/libraries/Rounds.sol";
+import {EpochState} from "../../contracts/libraries/Rounds.sol";
 import {LifeCycle} from "../../contracts/LifeCycle.sol";
 
 interface Vm {
@@ -61,7 +61,7 @@ contract LifeCycleCheck is LifeCycle {
     function check_approve(Any memory s, uint8 caller) external {
         _assume(s);
         _call(caller, abi.encodeCall(this.approve, (basis)));
-        if (s.phase < 3 && _now.phase >= Phase.Settled) assert(s.phase == 2 && s.done + 1 == s.size && caller == s.done);
+        if (s.phase < 3 && _state.phase >= Phase.Settled) assert(s.phase == 2 && s.done + 1 == s.size && caller == s.done);
         _conclude(s, 0, s.balance);
     }
 
@@ -91,17 +91,17 @@ contract LifeCycleCheck is LifeCycle {
         _assume(s);
         VM.assume(s.clock > uint256(s.closing) + s.window);
         _call(3, abi.encodeCall(this.callTime, ()));
-        assert(_now.phase >= Phase.Settled);
+        assert(_state.phase >= Phase.Settled);
     }
 
     /// @dev What `Pact.submit` does to the life cycle, for the next member in line.
     function answer(bool stops) external {
-        Seat memory seat = _activeSeat();
+        MemberState memory seat = _activeSeat();
         _expectOpen(Phase.Running);
-        Tally storage e = _epochs[_now.epoch];
+        EpochState storage e = _epochs[_state.epoch];
         require(seat.member == e.submissions % e.size);
         if (++e.submissions % e.size != 0) return;
-        _now.outcome = stops ? Outcome.Converged : Outcome.None;
+        _state.outcome = stops ? Outcome.Converged : Outcome.None;
         if (stops) _enter(Phase.Review, _rules.challengeSeconds);
         else _enter(Phase.Running, _rules.roundSeconds);
     }
@@ -113,14 +113,14 @@ contract LifeCycleCheck is LifeCycle {
     /// @dev Stakes are conserved, none but `ejectable` has gone, and an ended pact stays ended.
     function _conclude(Any memory s, uint256 ejectable, uint256 balance) private view {
         assert(address(this).balance == balance);
-        assert(_first(s.size) & ~_rolls[_now.epoch].members[0] & ~ejectable == 0);
-        assert(s.phase < 3 || uint8(_now.phase) == s.phase);
+        assert(_first(s.size) & ~_sets[_state.epoch].members[0] & ~ejectable == 0);
+        assert(s.phase < 3 || uint8(_state.phase) == s.phase);
         assert(_isSound());
     }
 
     /// @dev `LibBit`'s operators do not branch, so times and amounts make no paths here.
     function _isSound() private view returns (bool) {
-        (Progress memory p, Roll storage roll) = (_now, _rolls[_now.epoch]);
+        (Progress memory p, EpochSets storage roll) = (_state, _sets[_state.epoch]);
         (uint256 members, uint256 paid) = (roll.members[0], roll.withdrawn[0]);
         if (_epochs[p.epoch].size != _count(members) || (paid | roll.approved[0]) & ~members != 0) return false;
         uint256 owed = _count(members & ~paid);
@@ -141,15 +141,15 @@ contract LifeCycleCheck is LifeCycle {
         s.done = _known(s.done, s.phase == 0 ? 1 : s.size + (s.phase >= 3 ? 1 : 0));
         uint256 rounds = s.phase == 2 || (s.phase == 1 && s.done == 0 && s.hasRounds) ? 1 : 0;
         Outcome outcome = s.phase == 2 && s.hasResult ? Outcome.Converged : Outcome.None;
-        _now = Progress(Phase(s.phase), outcome, s.deadline, s.closing, 0, 0, 0, 3, 1);
+        _state = Progress(Phase(s.phase), outcome, s.deadline, s.closing, 0, 0, 0, 3, 1);
         (_rules.roundSeconds, _rules.challengeSeconds, _rules.stake) = (s.roundSeconds, s.window, s.stake);
         uint256 count = rounds * s.size + (s.phase == 1 ? s.done : 0);
-        _epochs[0] = Tally(1000 * uint48(s.size), 3, uint24(count), s.size, 1, Cause.None, false, 0);
-        _rolls[0].members[0] = _first(s.size);
-        if (s.phase == 2) _rolls[0].approved[0] = _first(s.done);
-        if (s.phase >= 3) _rolls[0].withdrawn[0] = _first(s.done);
+        _epochs[0] = EpochState(1000 * uint48(s.size), 3, uint24(count), s.size, 1, Cause.None, false, 0);
+        _sets[0].members[0] = _first(s.size);
+        if (s.phase == 2) _sets[0].approved[0] = _first(s.done);
+        if (s.phase >= 3) _sets[0].withdrawn[0] = _first(s.done);
         for (uint8 i = 0; i < (s.phase == 0 ? s.size : 3); ++i) {
-            _seats[_member(i).account] = Seat(i, 1000, 0);
+            _members[_member(i).account] = MemberState(i, 1000, 0);
         }
         VM.warp(s.clock);
         VM.deal(address(this), s.balance);

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -26,6 +27,15 @@ class Artifact:
     abi: list[Any]
     bytecode: bytes
     runtime: bytes = b""
+    immutables: Sequence[Sequence[int]] = ()  # for each, where the runtime code holds its value
+
+    def is_deployed_as(self, code: bytes) -> bool:
+        """Whether that is this runtime code, with one value for each immutable."""
+        ours = bytearray(self.runtime)
+        for places in self.immutables:
+            for start in places:
+                ours[start : start + 32] = code[places[0] : places[0] + 32]
+        return len(code) == len(self.runtime) and same_code(self.runtime, code, bytes(ours))
 
     def decode_revert(self, data: bytes) -> Revert:
         """The custom error that a revert's data encodes."""
@@ -43,15 +53,16 @@ class Artifact:
         return {keccak(text=abi_to_signature(error))[:4]: error for error in errors}
 
 
-def same_code(ours: bytes, given: bytes) -> bool:
-    """Whether two builds differ in nothing but their metadata hashes."""
+def same_code(ours: bytes, given: bytes, filled: bytes | None = None) -> bool:
+    """Whether two builds differ only in their metadata hashes. `filled` has the immutables set."""
     for found in _METADATA.finditer(ours):
         given = given[: found.start()] + found[0] + given[found.end() :]
-    return given == ours
+    return given == (filled or ours)
 
 
 @cache
 def artifact(name: str) -> Artifact:
     fields = json.loads((_FOLDER / f"{name}.json").read_text())
     code = bytes.fromhex(fields["bytecode"])
-    return Artifact(fields["abi"], code, code[slice(*fields.get("runtime", (0, 0)))])
+    runtime = code[slice(*fields.get("runtime", (0, 0)))]
+    return Artifact(fields["abi"], code, runtime, fields.get("immutables", ()))

@@ -20,10 +20,11 @@ from gridpact.chain.transport import ExecutionReverted, RpcError
 from gridpact.errors import InputError
 from gridpact.model.types import Ints
 from gridpact.protocol.fixed import unpack
+from gridpact.protocol.keyring import Seal
 from gridpact.protocol.ledger import Cause, Phase
 from gridpact.protocol.reference import Outcome
 from gridpact.protocol.revert import Revert
-from gridpact.protocol.spec import Spec
+from gridpact.protocol.spec import FromFactory, Spec
 from gridpact.protocol.terms import Terms
 
 Web3Contract: TypeAlias = PlainContract
@@ -72,13 +73,19 @@ class Contract:
             return self.artifact.decode_revert(revert.data)
         return None
 
+    @property
+    def has_records(self) -> bool:
+        """Whether it has `options` and `overview`, and `chain.records` can read its history."""
+        return isinstance(self.spec.artifacts, FromFactory)
+
     # IPact
 
     @cached_property
     def terms(self) -> Terms:
         struct = self._view("terms")
+        options = self._view("options") if self.has_records else None
         try:
-            return decode_terms(self.spec, struct)
+            return decode_terms(self.spec, struct, options)
         except (ValueError, OverflowError):
             raise InputError(
                 f"the slots of the pact at {self.address} are not real times. Deploy it again."
@@ -86,6 +93,8 @@ class Contract:
 
     def state(self, block: int | None = None) -> views.State:
         """With every member, also those that the view's one-word sets leave to `roster`."""
+        if self.has_records:
+            return self._overview(block)
         state, epochs = self._view("state", block=block)
         phase, outcome, deadline, first_block, last_block, approved, withdrawn = state
         if self.spec.limits.members > _WORD_BITS and len(self.terms.members) > _WORD_BITS:
@@ -145,16 +154,35 @@ class Contract:
     def dual(self, epoch: int, number: int, member: int) -> Ints:
         return unpack(self._view("dual", epoch, number, member))
 
+    # ISharingViews and ISealedViews
+
+    def load(self, epoch: int, number: int) -> tuple[Ints, Ints]:
+        """A round's total, and its congestion price."""
+        total, congestion = self._view("load", epoch, number)
+        return unpack(total), unpack(congestion)
+
+    def seals(self, block: int | None = None) -> views.Seals:
+        seals, deadline, approved = self._view("seals", block=block)
+        joined = {
+            member: Seal(key, encrypted, tag, secret, due)
+            for member, (key, encrypted, secret, tag, due) in enumerate(seals)
+            if key
+        }
+        return views.Seals(joined, deadline, approved)
+
+    def is_valid(self, member: int, epoch: int, number: int) -> bool:
+        return bool(self._view("isValid", member, epoch, number))
+
     # IFactory
 
     def origin(self) -> views.Origin:
         return views.Origin(*self._view("origin"))
 
     def reader(self) -> str:
-        """The address of the contract that answers `IReader`. Only the implementation knows it."""
+        """The address of the contract that answers the derived views."""
         return str(self._view("reader"))
 
-    # IReader
+    # IBillViews, and the statistic
 
     def tariff(self) -> views.Tariff:
         return views.Tariff(*self._view("tariff"))
@@ -162,11 +190,33 @@ class Contract:
     def bills(self) -> views.MemberBills:
         return views.MemberBills(*self._view("bills"))
 
+    def bill(self, member: int) -> tuple[int, int]:
+        """The member's amount and transfer."""
+        amount, transfer = self._view("bill", member)
+        return amount, transfer
+
     def influence(self, epoch: int) -> views.InfluenceMatrices:
         return views.InfluenceMatrices(*self._view("influence", epoch))
 
     def suspect(self, epoch: int, threshold: int) -> views.Suspect:
         return views.Suspect(*self._view("suspect", epoch, threshold))
+
+    def _overview(self, block: int | None) -> views.State:
+        phase, outcome, deadline, held, first, last, running, *sets, epochs = self._view(
+            "overview", block=block
+        )
+        with _decoding("overview"):
+            approved, withdrawn, slashed = map(_set_from_bytes, sets)
+            states = []
+            for words, first_record, submissions, ending in epochs:
+                members = _set_from_bytes(words)
+                states.append(
+                    views.EpochState(
+                        members, submissions, len(members), Cause(ending), first_record
+                    )
+                )
+            basics = Phase(phase), Outcome(outcome), deadline, first, last, approved, withdrawn
+            return views.State(*basics, tuple(states), slashed, held, running)
 
     def _view(self, name: str, *arguments: object, block: int | None = None) -> Any:
         function = self.web3.functions[name](*arguments)
@@ -183,8 +233,8 @@ def _decoding(view: str) -> Iterator[None]:
 
 
 def _epoch_state(struct: Any, roster: views.Roster) -> views.EpochState:
-    _members, _energy, _first_record, submissions, size, ending, _unstable, _squares = struct
-    return views.EpochState(roster.members, submissions, size, Cause(ending))
+    _members, _energy, first_record, submissions, size, ending, _unstable, _squares = struct
+    return views.EpochState(roster.members, submissions, size, Cause(ending), first_record)
 
 
 def _submission(member: int, proposal: bytes, anchor: bytes) -> views.StoredSubmission:
@@ -193,6 +243,10 @@ def _submission(member: int, proposal: bytes, anchor: bytes) -> views.StoredSubm
 
 def _roster(*bit_sets: Sequence[int]) -> views.Roster:
     return views.Roster(*map(_set_bits, bit_sets))
+
+
+def _set_from_bytes(words: bytes) -> frozenset[int]:
+    return _set_bits([int.from_bytes(words[i : i + 32]) for i in range(0, len(words), 32)])
 
 
 def _set_bits(words: Sequence[int]) -> frozenset[int]:

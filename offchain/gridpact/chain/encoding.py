@@ -1,6 +1,6 @@
-"""A pact's terms to and from the `Terms` struct of its ABI."""
+"""A pact's terms to and from the `Terms` and `Options` structs of its ABI."""
 
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from datetime import datetime, timedelta, timezone
 from typing import Any
 
@@ -10,7 +10,7 @@ from eth_utils.address import to_checksum_address
 from gridpact.model.horizon import Horizon
 from gridpact.protocol.fixed import pack, unpack
 from gridpact.protocol.spec import Spec
-from gridpact.protocol.terms import MAX_NAME_BYTES, Member, Rules, Terms
+from gridpact.protocol.terms import MAX_NAME_BYTES, Grid, Member, Rules, Terms
 
 _QUARTER_HOUR = timedelta(minutes=15)
 
@@ -29,20 +29,36 @@ def encode_terms(terms: Terms) -> tuple[Any, ...]:
     )
 
 
-def decode_terms(spec: Spec, struct: Any) -> Terms:
+def encode_options(terms: Terms) -> tuple[Any, ...]:
+    grid = terms.grid or Grid((), (), 0)
+    vectors = (pack(np.array(values, np.int64)) for values in (grid.limits_wh, grid.shares))
+    return terms.late_penalty_ppb, grid.overrun_price, *vectors, terms.auditor_key or b""
+
+
+def decode_terms(spec: Spec, struct: Any, options: Any = None) -> Terms:
     """Raises `ValueError` or `OverflowError` if the slots are not real times."""
     members, market, (start, minutes, offsets, *rules) = struct
     starts = tuple(
         datetime.fromtimestamp(start + 60 * minutes * t, timezone(offset * _QUARTER_HOUR))
         for t, offset in enumerate(np.frombuffer(offsets, np.int8).tolist())
     )
-    return Terms(
+    terms = Terms(
         spec.protocol,
         _members(members),
         Horizon(starts, minutes),
         unpack(market).reshape(-1, 4),
         Rules(*rules),
         spec.version,
+    )
+    if options is None:
+        return terms
+    penalty, overrun_price, limits, shares, auditor_key = options
+    grid = Grid((*unpack(limits).tolist(),), (*unpack(shares).tolist(),), overrun_price)
+    return replace(
+        terms,
+        late_penalty_ppb=penalty,
+        grid=grid if limits else None,
+        auditor_key=auditor_key or None,
     )
 
 

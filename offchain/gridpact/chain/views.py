@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gridpact.model.types import Ints
+from gridpact.protocol.keyring import Seal
 from gridpact.protocol.ledger import Cause, Phase
 from gridpact.protocol.reference import Outcome
 
@@ -14,6 +15,7 @@ class EpochState:
     submissions: int
     size: int
     ending: Cause
+    first_record: int
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,10 @@ class State:
     approved: frozenset[int]
     withdrawn: frozenset[int]
     epochs: tuple[EpochState, ...]
+    # From version 3 on.
+    slashed: frozenset[int] = frozenset()
+    held_until: int = 0
+    running_hash: bytes | None = None
 
 
 class Roster(NamedTuple):
@@ -58,9 +64,9 @@ class ProofCheck(NamedTuple):
 
 
 class Origin(NamedTuple):
-    """What a proxy's address follows from, by CREATE2."""
+    """What a proxy's address follows from, by CREATE2. `creator` is the code that made it."""
 
-    implementation: str
+    creator: str
     salt: bytes
 
 
@@ -72,6 +78,12 @@ class Tariff(NamedTuple):
 class MemberBills(NamedTuple):
     amounts: list[int]
     transfers: list[int]
+
+
+class Seals(NamedTuple):
+    by_member: dict[int, Seal]
+    summons_deadline: int
+    auditor_approved: bool
 
 
 class InfluenceMatrices(NamedTuple):

@@ -7,9 +7,8 @@ import numpy as np
 
 from gridpact.model.types import Floats, Ints
 from gridpact.protocol.fixed import WH_PER_MWH, scaled, sum_of_squares
-from gridpact.protocol.reference import ReferenceModel, Result, Submission
+from gridpact.protocol.reference import Outcome, ReferenceModel, Result, Submission
 from gridpact.protocol.revert import Revert
-from gridpact.protocol.terms import Terms
 
 STABLE_RANGE = 8
 PROPOSAL_RANGE = 1024
@@ -26,10 +25,8 @@ class ConsensusModel(ReferenceModel):
     residual_unit = ("MWh", 10**6)
     proposes_for_others = True
 
-    def __init__(
-        self, terms: Terms, members: tuple[int, ...], previous: ReferenceModel | None = None
-    ) -> None:
-        super().__init__(terms, members, previous)
+    def _set_up(self) -> None:
+        self._unstable = False
         self.consensus: Ints = np.zeros(self.shape, np.int64)
         self.duals: Ints = np.zeros((len(members), *self.shape), np.int64)
 
@@ -40,6 +37,12 @@ class ConsensusModel(ReferenceModel):
     def anchor(self, member: int) -> Ints:
         anchor: Ints = self.consensus - self.duals[self.row(member)]
         return anchor
+
+    def from_stored(self, member: int, stored: Ints) -> Ints:
+        mixed, row = stored.reshape(self.shape).copy(), self.row(member)
+        mixed[row] //= self.weight
+        proposal: Ints = mixed - self.duals[row]
+        return proposal
 
     def negative_gradients(self, submission: Submission) -> list[tuple[int, int]]:
         others = len(self.members) - 1
@@ -106,6 +109,14 @@ class ConsensusModel(ReferenceModel):
         primal = isqrt(self.saturated(sum_of_squares(proposals - centre)))
         dual = isqrt(sum_of_squares(consensus - self.consensus))
         self.consensus, self.duals = consensus, mixed - consensus
-        return Result(
-            consensus, primal, dual, self.terms.rules.tolerance_ppb * self.energy // 10**9
-        )
+        limit = self._residual_limit(consensus)
+        outcome = Outcome.DIVERGED if self._unstable else Outcome.NONE
+        outcome = Outcome.CONVERGED if max(primal, dual) <= limit else outcome
+        return Result(consensus, primal, dual, limit, outcome, consensus.ravel())
+
+    def _residual_limit(self, consensus: Ints) -> int:
+        """Relative to the energy in the consensus, and never below the rounding unless it is 0."""
+        tolerance = self.terms.rules.tolerance_ppb
+        energy = min(max(sum(consensus.ravel().tolist()), 0), self.energy)
+        rounding = 2 * isqrt(len(self.members) * self.width)
+        return tolerance and max(tolerance * energy // 10**9, rounding)

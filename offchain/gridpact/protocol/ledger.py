@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 
 from gridpact.model.types import Ints
+from gridpact.protocol.keyring import KeyRing
 from gridpact.protocol.reference import Outcome, ReferenceModel, Submission
 from gridpact.protocol.spec import Spec
 from gridpact.protocol.terms import Terms
@@ -24,6 +25,8 @@ class Cause(IntEnum):
     SILENCE = 1
     STATIONARITY = 2
     CONSISTENCY = 3
+    SCHEDULE = 4  # a sealed proposal that is not valid
+    KEY = 5  # a false encrypted secret, or no answer to a summons
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,9 @@ class Ledger:
     causes: list[Cause] = field(default_factory=list)
     approved: set[int] = field(default_factory=set)
     withdrawn: set[int] = field(default_factory=set)
+    slashed: set[int] = field(default_factory=set)  # from version 3 on
+    held_until: int = 0  # challenges are taken at least until then
+    keys: KeyRing = field(default_factory=KeyRing)
 
     @property
     def members(self) -> tuple[int, ...]:
@@ -67,9 +73,10 @@ class Ledger:
 
     @property
     def status(self) -> str:
-        """`converged`, `round-limit` or `expired`, and before that the name of the phase."""
+        """`converged`, `overrun`, `round-limit` or `expired`, and before that the phase."""
         if self.phase == Phase.SETTLED:
-            return "converged" if self.outcome == Outcome.CONVERGED else "round-limit"
+            named = self.outcome in (Outcome.CONVERGED, Outcome.OVERRUN)
+            return self.outcome.name.lower() if named else "round-limit"
         return self.phase.name.lower()
 
     @property
@@ -96,21 +103,34 @@ class Ledger:
             return "active"
         return "ejected" if member in self.joined else "absent"
 
+    def can_be_slashed(self, member: int) -> bool:
+        if self.spec.refunds_the_late:
+            return member in self.joined and member not in self.slashed
+        return member in self.members
+
+    def is_owed(self, member: int) -> bool:
+        """Whether a member has something to withdraw once the pact has ended."""
+        if member in self.withdrawn:
+            return False
+        if member in self.slashed:  # it is paid only if nobody else can be
+            return member in self.members and self.joined <= self.slashed
+        return self.can_be_slashed(member)
+
     def open_epoch(self, members: Iterable[int], cause: Cause = Cause.NONE) -> None:
         if self.epochs:
             self.causes.append(cause)
         previous = self.epochs[-1] if self.epochs else None
-        self.epochs.append(self.spec.model(self.terms, tuple(sorted(members)), previous))
+        self.epochs.append(self.spec.model(self.terms, tuple(sorted(members)), previous, self.keys))
         self.joined.update(self.members)
         self.approved = set()
         self.phase = Phase.RUNNING
 
     def latest(self, member: int) -> Iterator[tuple[ReferenceModel, Submission]]:
-        """The member's submissions, newest first."""
+        """The member's submissions, newest first, if they can be read."""
         for model in reversed(self.epochs):
-            for round_ in reversed(model.rounds):
-                if member in round_.submissions:
-                    yield model, round_.submissions[member]
+            for number in reversed(range(len(model.rounds))):
+                if member in model.rounds[number].submissions and model.can_read(member):
+                    yield model, model.read(number, member)
 
     def schedule(self, member: int) -> Ints | None:
         """The schedule in the member's last proposal. Unlike the consensus, it is feasible."""

@@ -8,7 +8,7 @@ from gridpact.model.types import Floats, Ints
 from gridpact.protocol.consensus import ConsensusModel
 from gridpact.protocol.feasible import FeasibleSet
 from gridpact.protocol.reference import ReferenceModel, Submission
-from gridpact.protocol.sharing import SharingModel
+from gridpact.protocol.sharing import SharingBase
 
 # As a share of rho. Where the problem is not convex, steps use this curvature.
 _LEAST_CURVATURE = 0.05
@@ -35,7 +35,7 @@ def _scaled_market(model: ReferenceModel) -> Floats:
 
 @propose.register
 def _sharing(
-    model: SharingModel, member: int, feasible: FeasibleSet, start: Ints | None = None
+    model: SharingBase, member: int, feasible: FeasibleSet, start: Ints | None = None
 ) -> Ints:
     *_, rho = _scaled_market(model)
     return feasible.solve(-rho * model.anchor(member)[0], rho).schedule_wh.reshape(model.shape)

@@ -2,6 +2,6 @@
 
 from typing import Literal
 
-Protocol = Literal["consensus", "sharing"]
+Protocol = Literal["consensus", "sharing", "sealed"]
 
-CONTRACT_VERSION = 2  # the version that is deployed unless another is asked for
+CONTRACT_VERSION = 3  # the version that is deployed unless another is asked for

@@ -11,6 +11,7 @@ from eth_hash.auto import keccak
 
 from gridpact.model.types import Floats, Ints
 from gridpact.protocol.fixed import pack
+from gridpact.protocol.keyring import KeyRing
 from gridpact.protocol.revert import Revert
 from gridpact.protocol.terms import ENERGY_ALLOWANCE, Terms
 
@@ -20,6 +21,8 @@ class Outcome(IntEnum):
     CONVERGED = 1
     ROUND_LIMIT = 2
     DIVERGED = 3
+    OVERRUN = 4  # a result, which breaks a grid limit that the members cannot meet
+    INVALID_SUM = 5  # no result: the total of a sealed round could not be honest
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,17 +35,30 @@ class Submission:
 
 
 @dataclass(frozen=True, eq=False)
+class Load:
+    """A sharing round's total and what the market would sell, in Wh, and its congestion price."""
+
+    total: Ints
+    bought: Ints
+    congestion: Ints  # in 1e-9 EUR/MWh
+
+
+@dataclass(frozen=True, eq=False)
 class Result:
-    """A closed round. The epoch has converged if neither residual exceeds `residual_limit`."""
+    """A closed round. It can converge only if neither residual exceeds `residual_limit`."""
 
     signal: Ints
     primal: int
     dual: int
     residual_limit: int
+    outcome: Outcome  # but for the round limit
+    stored: Ints  # the vector that the contract keeps for the next round
+    load: Load | None = None
 
 
 @dataclass(eq=False)
 class Round:
+    history_hash: bytes  # of all members and proposals before it
     submissions: dict[int, Submission] = field(default_factory=dict)  # in order of arrival
     result: Result | None = None
 
@@ -53,23 +69,30 @@ class ReferenceModel(ABC):
     signal_name: ClassVar[str]  # what the protocol calls a round's signal
     residual_unit: ClassVar[tuple[str, int]]  # and how many of the contract's units make one
     proposes_for_others: ClassVar[bool] = False  # whether a proposal has a block for each member
+    sealed: ClassVar[bool] = False  # whether proposals are masked
+    least_members: ClassVar[int] = 1
     residual_bits: ClassVar[int] = 104
 
     def __init__(
-        self, terms: Terms, members: tuple[int, ...], previous: "ReferenceModel | None" = None
+        self,
+        terms: Terms,
+        members: tuple[int, ...],
+        previous: "ReferenceModel | None" = None,
+        keys: KeyRing | None = None,
     ) -> None:
         self.terms = terms
         self.members = members
         self.epoch: int = previous.epoch + 1 if previous else 0
         self.energy = sum(terms.members[member].energy_wh for member in members)
-        self.rounds = [Round()]
+        self.keys = keys or KeyRing()
         self.outcome = Outcome.NONE
         self.member_bits = sum(1 << member for member in members)
-        self._unstable = False
         words = ((self.member_bits >> 256 * k & 2**256 - 1).to_bytes(32) for k in range(4))
-        earlier = previous._running_hash if previous else bytes(32)
-        self._running_hash: bytes = keccak(earlier + b"".join(words))
-        self._hash_at_round_start = self._running_hash
+        earlier = previous.running_hash if previous else self._first_hash()
+        self.running_hash: bytes = keccak(earlier + b"".join(words))
+        self._hash_at_round_start = self.running_hash
+        self.rounds = [Round(self.running_hash)]
+        self._set_up()
 
     @property
     def history_hash(self) -> bytes:
@@ -93,6 +116,36 @@ class ReferenceModel(ABC):
         """The blocks and slots of a proposal."""
         return len(self.members) if self.proposes_for_others else 1, len(self.terms.horizon)
 
+    @property
+    def width(self) -> int:
+        """The number of values that a member sends."""
+        return self.shape[0] * self.shape[1]
+
+    def can_read(self, member: int) -> bool:
+        return True
+
+    def read(self, number: int, member: int) -> Submission:
+        """A member's submission in the clear, if `can_read` allows."""
+        return self.rounds[number].submissions[member]
+
+    def readable(self, number: int) -> dict[int, Submission]:
+        """Those of a round's submissions that can be read, in the clear."""
+        return {
+            m: self.read(number, m) for m in self.rounds[number].submissions if self.can_read(m)
+        }
+
+    def to_send(self, member: int, proposal: Ints) -> Ints:
+        """What goes on the chain for a proposal in the open round."""
+        return proposal
+
+    def from_stored(self, member: int, stored: Ints) -> Ints:
+        """What a member sent in the open round, from the vector in its record."""
+        return stored
+
+    def fault(self, number: int, member: int) -> str | None:
+        """What makes a readable submission invalid. `submit` refuses that where it can see it."""
+        return None
+
     def row(self, member: int) -> int:
         """Which block of a proposal is the member's."""
         return self.members.index(member) if self.proposes_for_others else 0
@@ -109,8 +162,15 @@ class ReferenceModel(ABC):
             raise Revert("WrongPhase", 2)
         if member in current.submissions:
             raise Revert("AlreadySubmitted", member)
-        if values.size != (width := self.shape[0] * self.shape[1]):
-            raise Revert("WrongLength", width)
+        if values.size != self.width:
+            raise Revert("WrongLength", self.width)
+        submission = self._submission(member, values)
+        current.submissions[member] = submission
+        self.running_hash = keccak(self.running_hash + member.to_bytes(32) + keccak(pack(values)))
+        if len(current.submissions) == len(self.members):
+            self._close(current)
+
+    def _submission(self, member: int, values: Ints) -> Submission:
         submission = Submission(member, values.reshape(self.shape), self.anchor(member))
         schedule = self.own(submission).tolist()
         for value in schedule:
@@ -119,23 +179,18 @@ class ReferenceModel(ABC):
         if sum(schedule) > ENERGY_ALLOWANCE * self.terms.members[member].energy_wh:
             raise Revert("ValueOutOfRange", sum(schedule))
         self._accept(submission)
-        current.submissions[member] = submission
-        self._running_hash = keccak(self._running_hash + member.to_bytes(32) + keccak(pack(values)))
-        if len(current.submissions) == len(self.members):
-            self._close(current)
+        return submission
 
     def _close(self, current: Round) -> None:
         proposals = np.array([current.submissions[member].proposal for member in self.members])
         current.result = result = self._aggregate(proposals)
-        self._hash_at_round_start = self._running_hash
-        if max(result.primal, result.dual) <= result.residual_limit:
-            self.outcome = Outcome.CONVERGED
-        elif self._unstable:
-            self.outcome = Outcome.DIVERGED
+        self._hash_at_round_start = self.running_hash
+        if result.outcome:
+            self.outcome = result.outcome
         elif len(self.rounds) == self.terms.rules.round_limit:
             self.outcome = Outcome.ROUND_LIMIT
         else:
-            self.rounds.append(Round())
+            self.rounds.append(Round(self.running_hash))
 
     @abstractmethod
     def anchor(self, member: int) -> Ints:
@@ -149,8 +204,13 @@ class ReferenceModel(ABC):
     def duals_after(self, number: int) -> Iterator[tuple[tuple[int, ...], Floats]]:
         """Each dual vector after a closed round, in users' units, with the members it is for."""
 
-    @abstractmethod
-    def _accept(self, submission: Submission) -> None:
+    def _set_up(self) -> None:  # noqa: B027 (optional)
+        """Start the protocol's own state."""
+
+    def _first_hash(self) -> bytes:
+        return bytes(32)
+
+    def _accept(self, submission: Submission) -> None:  # noqa: B027 (optional)
         """Update the state for a submission, or revert and change nothing."""
 
     @abstractmethod

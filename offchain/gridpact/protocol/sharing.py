@@ -1,36 +1,21 @@
-"""The reference model of `contracts/SharingPact.sol`."""
+"""The reference model of `contracts/SharingPact.sol` and its views."""
 
 from collections.abc import Iterator
-from math import isqrt
+from functools import cached_property
 
 import numpy as np
 
 from gridpact.model.types import Floats, Ints
-from gridpact.protocol.fixed import PRICE_UNITS_PER_EUR, WH_PER_MWH, Slot, div_toward_zero, scaled
-from gridpact.protocol.reference import ReferenceModel, Result, Submission
-from gridpact.protocol.terms import Terms
-
-_NANO_EUR = 10**24  # a price times an energy is in 1e-33 EUR
+from gridpact.protocol.clearing import Supply
+from gridpact.protocol.fixed import WH_PER_MWH, div_toward_zero
+from gridpact.protocol.reference import Load, ReferenceModel, Result, Submission
 
 
-class SharingModel(ReferenceModel):
-    """Sharing ADMM, over-relaxed by 1.5 from round 1 on. The signal is `m / rho`, in Wh."""
+class SharingBase(ReferenceModel):
+    """What every version of sharing has in common. The signal is `m / rho`, in Wh."""
 
     signal_name = "price signal"
     residual_unit = ("EUR", 10**9)
-
-    def __init__(
-        self, terms: Terms, members: tuple[int, ...], previous: ReferenceModel | None = None
-    ) -> None:
-        super().__init__(terms, members, previous)
-        self.signal: Ints = np.array([div_toward_zero(s.price, s.rho) for s in terms.slots])
-        self._start = self.signal
-        self.targets = {member: np.zeros(len(terms.slots), np.int64) for member in members}
-        self._relaxed: dict[int, Ints] = {}
-        self._dual_residual = 0
-
-    def anchor(self, member: int) -> Ints:
-        return (self.targets[member] - self._share(member, self.signal)).reshape(self.shape)
 
     def negative_gradients(self, submission: Submission) -> list[tuple[int, int]]:
         gaps = (submission.anchor - submission.proposal)[0].tolist()
@@ -44,51 +29,52 @@ class SharingModel(ReferenceModel):
         assert result
         yield (), result.signal[0] / WH_PER_MWH * self.terms.rho
 
-    def _accept(self, submission: Submission) -> None:
-        schedule = self.own(submission)
-        gap = schedule - self.targets[submission.member]
-        squares = sum(s.rho * m * m for s, m in zip(self.terms.slots, gap.tolist(), strict=True))
-        energy = self.terms.members[submission.member].energy_wh
-        self._dual_residual += squares * self.energy // (energy * _NANO_EUR)
-        overshoot = scaled(gap, 1, 2) if self.closed_rounds else 0
-        self._relaxed[submission.member] = (
-            schedule + overshoot + self._share(submission.member, self._record_offset)
-        )
+
+class SharingModel(SharingBase):
+    """Sharing ADMM, in which a member's weight is the energy of its own last schedule."""
+
+    @cached_property
+    def supply(self) -> Supply:
+        return Supply.of(self.terms, self.members)
+
+    def anchor(self, member: int) -> Ints:
+        return self._anchor(member, self.closed_rounds)
+
+    def _anchor(self, member: int, number: int) -> Ints:
+        last, before = self._schedule(member, number - 1), self._result(number - 1)
+        if before is None:
+            shift, part, whole = -self.supply.signal(last), 1, len(self.members)
+        else:
+            assert before.load
+            shift = before.load.bought - before.load.total - before.signal[0]
+            part, whole = sum(last.tolist()), int(before.load.total.sum())
+        moves = [whole and div_toward_zero(value * part, whole) for value in shift.tolist()]
+        return (last + np.array(moves, np.int64)).reshape(self.shape)
+
+    def _schedule(self, member: int, number: int) -> Ints:
+        """All zero before round 0."""
+        if number < 0:
+            return np.zeros(self.shape[1], np.int64)
+        return self.own(self.rounds[number].submissions[member])
+
+    def _result(self, number: int) -> Result | None:
+        return self.rounds[number].result if number >= 0 else None
 
     def _aggregate(self, proposals: Ints) -> Result:
-        slots, offset = self.terms.slots, self._record_offset
-        demand = np.sum(list(self._relaxed.values()), axis=0) - offset
-        bought = list(map(_clearing_total, slots, (self.signal + demand).tolist()))
-        excess = demand - bought
-        self.signal = self.signal + excess
-        for member, relaxed in self._relaxed.items():
-            self.targets[member] = relaxed + self._share(member, -excess - offset)
-
-        imbalance = sum(s.rho * e * e for s, e in zip(slots, excess.tolist(), strict=True))
-        turnover = sum(abs(b * s.price_at(b)) for s, b in zip(slots, bought, strict=True))
-        turnover = max(turnover, self.energy * PRICE_UNITS_PER_EUR)
-        dual_residual, self._dual_residual = self._dual_residual, 0
-        return Result(
-            self.signal.reshape(self.shape),
-            primal=self.saturated(imbalance // _NANO_EUR),
-            dual=self.saturated(dual_residual),
-            residual_limit=turnover * self.terms.rules.tolerance_ppb // (10**9 * _NANO_EUR),
+        number = len(self.rounds) - 1
+        changes = sum(
+            self.supply.change(self._schedule(member, number - 1), schedule)
+            for member, (schedule,) in zip(self.members, proposals, strict=True)
         )
+        return self._update_price(proposals.sum(axis=0)[0], changes)
 
-    @property
-    def _record_offset(self) -> Ints:
-        """The contract adds each member's share of this to its record. It affects only rounding."""
-        return self.signal - self._start
-
-    def _share(self, member: int, vector: Ints) -> Ints:
-        energy = self.terms.members[member].energy_wh
-        return np.array([v and div_toward_zero(v * energy, self.energy) for v in vector.tolist()])
-
-
-def _clearing_total(slot: Slot, level: int) -> int:
-    """The total S >= 0 at which `C'(S) = rho * (level - S)`."""
-    c = slot.rho * level - slot.price
-    if c <= 0:
-        return 0
-    b = 2 * slot.slope + slot.rho
-    return 2 * c // (b + isqrt(b * b + 12 * slot.curvature * c))
+    def _update_price(self, total: Ints, changes: int) -> Result:
+        before = self._result(len(self.rounds) - 2)
+        clearing = self.supply.clear(before.stored if before else None, total)
+        primal, dual, allowed, outcome = self.supply.judge(
+            clearing, total, changes, self.terms.rules.tolerance_ppb
+        )
+        signal = self.supply.signal(clearing.rise).reshape(self.shape)
+        residuals = self.saturated(primal), self.saturated(dual)
+        load = Load(total, clearing.bought, clearing.congestion)
+        return Result(signal, *residuals, allowed, outcome, clearing.carry, load)

@@ -21,6 +21,8 @@ class Tuning:
     rho: Callable[[PriceImpact, int, float], Floats]
     # The stopping tolerance, from each member's declared Wh and the number of slots.
     tolerance: Callable[[Sequence[int], int], float]
+    # The sizes that both are worked out from, given the members' own.
+    sizes: Callable[[Sequence[int]], Sequence[int]] = list
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class SizeLimits:
     members_under_gas_cap: Callable[[int], int] | None = None  # given the number of slots
     # Above this many members, the terms fit one transaction only with names of this many bytes.
     short_names: tuple[int, int] | None = None
+    grid_members: int = 0  # the most that can share a grid limit
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,17 @@ class Proxied:
 
 
 @dataclass(frozen=True)
+class FromFactory:
+    """Each pact is a proxy that a factory makes, and its views are a contract of their own."""
+
+    pact: str
+    views: str
+    factory: str
+    proxy: str
+    create2_deployer: str
+
+
+@dataclass(frozen=True)
 class Spec:
     """One protocol in one contract version."""
 
@@ -71,9 +85,12 @@ class Spec:
     limits: SizeLimits
     gas: GasLimits
     contract_name: str  # in the Solidity source
-    artifacts: Standalone | Proxied
+    artifacts: Standalone | Proxied | FromFactory
     # Whether rounds that end with no result, as at the closing time, still get a challenge window.
     challenges_after_closing: bool
+    # Whether a late member loses only a penalty, can be convicted later, and each conviction
+    # extends the challenge window.
+    refunds_the_late: bool = False
     # Alpha of the paper's Algorithm 1, or None where the statistic does not apply.
     # docs/results/studies.md derives the values.
     influence_threshold: float | None = None

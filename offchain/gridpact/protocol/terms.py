@@ -1,8 +1,11 @@
 """A pact's terms, exactly as the contract holds them, and the limits of every version."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+
+import numpy as np
 
 from gridpact.model.horizon import Horizon
 from gridpact.model.impact import PriceImpact
@@ -19,6 +22,8 @@ MIN_ENERGY_WH = 1000
 MAX_TOTAL_ENERGY_WH = 2**42
 MAX_STEEPNESS = 256
 MAX_SCALED_PRICE_WH = 2**46
+MAX_GRID_PRICE = 2**56
+PPB = 10**9
 ENERGY_ALLOWANCE = 2  # a member may plan this many times the energy that it declared
 
 DEV_ACCOUNTS = 1024  # the well-known test accounts on offer: enough for the largest pact
@@ -42,6 +47,20 @@ class Rules:
     stake_wei: int
 
 
+@dataclass(frozen=True)
+class Grid:
+    """The most that all members together may draw in each slot, and each one's share of that."""
+
+    limits_wh: tuple[int, ...]
+    shares: tuple[int, ...]
+    overrun_price: int  # the most that the congestion price can be, in 1e-9 EUR/MWh
+
+    def limits_for(self, members: Iterable[int]) -> Ints:
+        """These members' part of the limit. The others keep theirs."""
+        part, whole = sum(self.shares[member] for member in members), sum(self.shares)
+        return np.array([limit * part // whole for limit in self.limits_wh], np.int64)
+
+
 @dataclass(frozen=True, eq=False)
 class Terms:
     """`market` has a row a slot, and a column for each of `MARKET_SCALES`."""
@@ -52,6 +71,9 @@ class Terms:
     market: Ints
     rules: Rules
     version: int
+    late_penalty_ppb: int = PPB  # before version 3, a late member loses its whole stake
+    grid: Grid | None = None
+    auditor_key: bytes | None = None  # compressed
 
     @cached_property
     def slots(self) -> tuple[Slot, ...]:

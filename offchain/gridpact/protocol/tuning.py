@@ -11,7 +11,10 @@ from gridpact.errors import InputError
 from gridpact.model.impact import PriceImpact
 from gridpact.model.types import Floats, Ints
 from gridpact.protocol.fixed import INT64_MAX, MARKET_SCALES, WH_PER_MWH
-from gridpact.protocol.terms import MAX_SCALED_PRICE_WH, MAX_STEEPNESS
+from gridpact.protocol.terms import MAX_SCALED_PRICE_WH, MAX_STEEPNESS, MIN_ENERGY_WH
+
+GRID_TOLERANCE = 1e-4
+_GRID_RHO = 1.0
 
 
 def sharing_tolerance(energies_wh: Sequence[int], slots: int) -> float:
@@ -31,8 +34,41 @@ def _evenness(energies_wh: Sequence[int], least: float) -> float:
     return min(max(2 * len(energies_wh) * min(energies_wh) / sum(energies_wh), least), 1.0)
 
 
-def sharing_rho(impact: PriceImpact, members: int, energy_mwh: float) -> Floats:
-    rho = optimum_curvature(impact, energy_mwh, factor=0.9)
+def without_outliers(energies_wh: Sequence[int]) -> list[int]:
+    """No size counts for more than 30 times the others', so that none can dictate rho."""
+    total = sum(energies_wh)
+    return [min(energy, 30 * (total - energy) or energy) for energy in energies_wh]
+
+
+def coarse(energy_wh: int) -> int:
+    """Rounded down to two bits, which is by less than a third. A sealed pact shows no more."""
+    shift = max(energy_wh.bit_length() - 2, 0)
+    return max(energy_wh >> shift << shift, min(energy_wh, MIN_ENERGY_WH))
+
+
+def coarse_sizes(energies_wh: Sequence[int]) -> list[int]:
+    """So that a sealed pact, which declares coarse sizes, is tuned as the open one would be."""
+    return without_outliers([coarse(energy) * 6 // 5 for energy in energies_wh])
+
+
+def overrun_price(impact: PriceImpact, limit_mwh: Floats, energy_mwh: float) -> float:
+    """Just above the range of the marginal prices, which holds any limit that can be met."""
+    load = np.minimum(limit_mwh, energy_mwh)
+    dearest = impact.price + load * (2 * impact.slope + 3 * impact.curvature * load)
+    return 1.1 * max(float(dearest.max() - impact.price.min()), 1.0)
+
+
+def grid_rho(rho: Floats, limit_mwh: Floats, overrun_eur_mwh: float, energy_mwh: float) -> Floats:
+    """Under a limit, the congestion price should cross its range in about one limit's excess."""
+    usable = np.minimum(limit_mwh, energy_mwh)
+    typical = usable[usable > 0].mean() if usable.any() else energy_mwh
+    return np.maximum(rho, _GRID_RHO * overrun_eur_mwh / np.maximum(usable, typical / 4))
+
+
+def sharing_rho(
+    impact: PriceImpact, members: int, energy_mwh: float, factor: float = 0.9
+) -> Floats:
+    rho = optimum_curvature(impact, energy_mwh, factor)
     return with_floors(rho, impact, energy_mwh, spread_share=0.025)
 
 

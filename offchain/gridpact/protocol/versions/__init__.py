@@ -3,11 +3,15 @@
 from gridpact.errors import InputError
 from gridpact.protocol.spec import Spec
 from gridpact.protocol.terms import Terms
-from gridpact.protocol.versions import v1, v2
+from gridpact.protocol.versions import v1, v2, v3
 
 SPECS: dict[tuple[str, int], Spec] = {
     (spec.protocol, spec.version): spec
-    for spec in (v1.CONSENSUS, v1.SHARING, v2.CONSENSUS, v2.SHARING)
+    for spec in (
+        *(v1.CONSENSUS, v1.SHARING),
+        *(v2.CONSENSUS, v2.SHARING),
+        *(v3.CONSENSUS, v3.SHARING, v3.SEALED),
+    )
 }
 
 

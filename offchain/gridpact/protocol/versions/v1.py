@@ -11,12 +11,11 @@ from eth_hash.auto import keccak
 from gridpact.model.impact import PriceImpact
 from gridpact.model.types import Floats, Ints
 from gridpact.protocol import tuning
-from gridpact.protocol.consensus import ConsensusModel
 from gridpact.protocol.fixed import pack
 from gridpact.protocol.reference import ReferenceModel
-from gridpact.protocol.sharing import SharingModel
 from gridpact.protocol.spec import GasLimits, SizeLimits, Spec, Standalone, Tuning
 from gridpact.protocol.terms import Terms
+from gridpact.protocol.versions import v2
 
 _KNOWN_FAULTS = (
     "this pact is of contract version 1, which has two known faults. After a reorganisation, an "
@@ -36,7 +35,7 @@ class _Version1(ReferenceModel):
         return keccak(self.epoch.to_bytes(32) + self.member_bits.to_bytes(32) + signal)
 
 
-class _Consensus(_Version1, ConsensusModel):
+class _Consensus(_Version1, v2.Consensus):
     @property
     def weight(self) -> int:
         return 1
@@ -45,7 +44,7 @@ class _Consensus(_Version1, ConsensusModel):
         return new_consensus
 
 
-class _Sharing(_Version1, SharingModel):
+class _Sharing(_Version1, v2.Sharing):
     @property
     def _record_offset(self) -> Ints:
         return np.zeros_like(self.signal)

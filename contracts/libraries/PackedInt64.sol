@@ -9,7 +9,7 @@ pragma solidity 0.8.39;
 ///
 /// Flipping the sign bits turns a word into the number `sum (v[k] + 2^63) * 2^(64k)`. Such numbers
 /// add and subtract as wholes, because the carries between lanes cancel in any result that fits.
-library Lanes {
+library PackedInt64 {
     /// @dev The lowest bit of each lane, and the sign bit of each.
     uint256 private constant ONES =
         0x0000000000000001000000000000000100000000000000010000000000000001;
@@ -71,7 +71,7 @@ library Lanes {
         return a;
     }
 
-    /// @dev `v[i] = v[i] * times / over`, rounded toward zero.
+    /// @dev `v[i] = v[i] * times / over`, rounded toward zero. It is 0 if `over` is.
     function scale(bytes memory v, uint256 times, uint256 over) internal pure returns (bytes memory) {
         assembly ("memory-safe") {
             let p := add(v, 32)
@@ -107,16 +107,29 @@ library Lanes {
         }
     }
 
-    /// @dev The sum of `v[i]`, if none is negative. Each half of a word adds up two lanes' worth.
+    /// @dev The sum of `v[i]`. Each half of a word adds up two lanes' worth, each plus 2^63.
     function sum(bytes memory v) internal pure returns (int256 total) {
         assembly ("memory-safe") {
             let p := add(v, 32)
             for { let end := add(p, mload(v)) } lt(p, end) { p := add(p, 32) } {
-                let word := mload(p)
+                let word := xor(mload(p), SIGNS)
                 total := add(total, add(and(word, EVEN_LANES), and(shr(64, word), EVEN_LANES)))
             }
             total := add(shr(128, total), shr(128, shl(128, total)))
+            total := sub(total, shl(60, sub(p, add(v, 32))))
         }
+    }
+
+    /// @dev `v[i] = v[i] mod 2^bits`, for under 64 bits.
+    function lowBits(bytes memory v, uint256 bits) internal pure returns (bytes memory) {
+        assembly ("memory-safe") {
+            let mask := sub(shl(bits, ONES), ONES)
+            let p := add(v, 32)
+            for { let end := add(p, mload(v)) } lt(p, end) { p := add(p, 32) } {
+                mstore(p, and(mload(p), mask))
+            }
+        }
+        return v;
     }
 
     /// @dev The sum of `v[i] * weights[i]`. Past the last value, zeros meet whatever follows `weights`.

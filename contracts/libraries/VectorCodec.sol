@@ -12,8 +12,8 @@ import {FixedPointMathLib as Math} from "solady/src/utils/FixedPointMathLib.sol"
 ///   then, for each word of four values that is not all zero:
 ///     one byte:   how many words of zeros come before it. A run past 255 is broken by such a word.
 ///     n bytes:    its four values, big-endian
-library Squeeze {
-    /// @dev As in `Lanes`, and the low lane of each half of a word.
+library VectorCodec {
+    /// @dev As in `PackedInt64`, and the low lane of each half of a word.
     uint256 private constant ONES =
         0x0000000000000001000000000000000100000000000000010000000000000001;
     uint256 private constant SIGNS =
@@ -21,8 +21,8 @@ library Squeeze {
     uint256 private constant EVEN_LANES =
         0x0000000000000000ffffffffffffffff0000000000000000ffffffffffffffff;
 
-    function squeeze(bytes memory v) internal pure returns (bytes memory data) {
-        uint256 n = _bytesAWord(v);
+    function compress(bytes memory v) internal pure returns (bytes memory data) {
+        uint256 n = _bytesPerWord(v);
         assembly ("memory-safe") {
             let b := shl(1, n)
             let bias := sub(shl(sub(b, 1), ONES), SIGNS)
@@ -50,7 +50,7 @@ library Squeeze {
 
     /// @dev `v[i] += w[i]`, where `data[start : end]` holds w, a vector as long as v.
     // slither-disable-next-line incorrect-shift (it does shift the constant 1, to make a mask)
-    function addSqueezed(bytes memory v, bytes memory data, uint256 start, uint256 end)
+    function addCompressed(bytes memory v, bytes memory data, uint256 start, uint256 end)
         internal
         pure
         returns (bytes memory)
@@ -75,7 +75,7 @@ library Squeeze {
     }
 
     /// @dev The highest bit of `v ^ (v << 1)` is the one that v's sign needs.
-    function _bytesAWord(bytes memory v) private pure returns (uint256) {
+    function _bytesPerWord(bytes memory v) private pure returns (uint256) {
         uint256 seen;
         assembly ("memory-safe") {
             let p := add(v, 32)

@@ -5,7 +5,7 @@ pragma solidity 0.8.39;
 
 /// @title Puts code at an address that follows from the code alone
 /// @notice Any deployer on a chain then finds the code that pacts share, with no registry.
-contract Depot {
+contract Create2Deployer {
     error NotPlaced();
 
     function place(bytes memory creationCode) external returns (address placed) {
