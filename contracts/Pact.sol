@@ -85,12 +85,12 @@ abstract contract Pact is IImplementation, LifeCycle {
     }
 
     /// @inheritdoc IImplementation
-    function create(Terms calldata, bytes32) external returns (address) {
+    function create(Terms calldata, bytes32) external virtual returns (address) {
         revert WrongRole();
     }
 
     /// @inheritdoc IImplementation
-    function open(Terms calldata, bytes32) external {
+    function open(Terms calldata, bytes32) external virtual {
         revert WrongRole();
     }
 
