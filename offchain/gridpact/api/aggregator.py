@@ -1,16 +1,18 @@
 """One member of a deployed pact, with its own key and its own fleet."""
 
 import logging
-from dataclasses import fields
+from dataclasses import asdict, fields
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gridpact.audit.trail import Trail
 from gridpact.audit.verdict import Audit
+from gridpact.billing.comparisons import compare
 from gridpact.billing.statement import member_line
 from gridpact.chain.backend import ChainBackend
 from gridpact.chain.connection import Connection, Rpc
+from gridpact.chain.events import checked
 from gridpact.chain.follower import Follower, follow
 from gridpact.chain.gas import submission_gas
 from gridpact.chain.keys import Signer, address_of, as_signer
@@ -120,6 +122,7 @@ class Aggregator:
             "bill_eur": line.bill_eur,
             "transfer_eur": line.transfer_eur,
             "alone_eur": line.alone_eur,
+            **asdict(compare(ledger, self._member.number, self._fleet)),
             "audit": audit.to_json(),
         }
 
@@ -165,7 +168,7 @@ class Aggregator:
 
     def _audit(self) -> Audit:
         prover = self._client.prover
-        return Audit(prover.ledger, prover.cheats, self._trail)
+        return Audit(prover.ledger, prover.cheats, self._trail, checked=checked(self._follower))
 
     def _schedule_mwh(self) -> Floats:
         schedule_wh = self._member.schedule(self._client.prover.ledger)

@@ -14,13 +14,16 @@ from gridpact.cli import (
     dispatch,
     fleet,
     history,
+    key,
     market,
     member,
     network,
+    pacts,
     prosumers,
     run,
     statement,
     stations,
+    status,
     study,
 )
 from gridpact.cli.console import log_warnings, note, say
@@ -37,6 +40,8 @@ for command in (
     run.run,
     audit.audit,
     history.history,
+    pacts.pacts,
+    pacts.explore,
     statement.statement,
     market.market,
     backtest.backtest,
@@ -45,7 +50,7 @@ for command in (
     network.node,
     network.deploy,
     member.aggregator,
-    network.status,
+    status.status,
     member.withdraw,
     study.study,
     prosumers.prosumers,
@@ -53,6 +58,7 @@ for command in (
     curtailment.curtailment,
 ):
     app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
+app.add_typer(key.key, name="key")
 
 
 def _print_version(asked: bool) -> None:
