@@ -26,7 +26,7 @@ from benchmarks.references.proposals import slsqp_proposal
 from benchmarks.release import released_main
 from gridpact import run_scenario
 from gridpact.chain.connection import Connection
-from gridpact.chain.create2 import ensure_implementation
+from gridpact.chain.create2 import ensure_creator
 from gridpact.devnode.accounts import dev_account
 from gridpact.market.table import write_table
 from gridpact.protocol.feasible import feasible_set
@@ -55,9 +55,7 @@ def gas(folder: Path) -> Iterator[Row]:
     yield "Gas", "Version 1", "Version 2", "Target"
     with anvil() as chain:
         connection = Connection(chain.url)
-        ensure_implementation(
-            connection, dev_account(0), find_spec("sharing", CONTRACT_VERSION).artifacts
-        )
+        ensure_creator(connection, dev_account(0), find_spec("sharing", CONTRACT_VERSION).artifacts)
         blocks = map(connection.full_block, range(connection.head().number + 1))
         once = sum(block["gasUsed"] for block in blocks)
         old, new = (snapshots.measure(chain.url, version) for version in VERSIONS)

@@ -24,13 +24,13 @@ def test_a_second_pact_runs_the_code_of_the_first_with_a_state_of_its_own(pact):
     before = pact.connection.head().number
     second, _ = deploy(pact.connection, pact.accounts[0], pact.terms)
     assert pact.connection.head().number == before + 1
-    assert second.origin().implementation == pact.contract.origin().implementation
+    assert second.origin().creator == pact.contract.origin().creator
     pact.join_all()
     assert follow(pact.connection, second.address).sync().joined == set()
 
 
 def test_neither_role_can_be_played_by_the_other(pact):
-    shared, terms = pact.contract.origin().implementation, encode_terms(pact.terms)
+    shared, terms = pact.contract.origin().creator, encode_terms(pact.terms)
     create, reopen = (pact.contract.encode(name, terms, bytes(32)) for name in ("create", "open"))
     bills = pact.contract.encode("bills")
     for to, data in (
@@ -46,7 +46,7 @@ def test_neither_role_can_be_played_by_the_other(pact):
 
 
 def test_a_pact_that_another_contract_made_is_accepted(pact, helper):
-    wallet, shared = helper(pact.connection, "Wallet"), pact.contract.origin().implementation
+    wallet, shared = helper(pact.connection, "Wallet"), pact.contract.origin().creator
     create = pact.contract.encode("create", encode_terms(pact.terms), bytes(32))
     data = bytes.fromhex(wallet.encode_abi("relay", [shared, create])[2:])
     receipt = mine(pact.connection, pact.accounts[0], wallet.address, data)
@@ -56,13 +56,13 @@ def test_a_pact_that_another_contract_made_is_accepted(pact, helper):
 
 
 def test_a_stub_that_runs_other_code_is_refused(pact, helper):
-    connection, shared = pact.connection, pact.contract.origin().implementation
+    connection, shared = pact.connection, pact.contract.origin().creator
     rigger, stub = helper(connection, "Rigger", shared), artifact("stub-2").bytecode
     assert int(rigger.caller.make(stub, keccak(connection.code(shared))), 16) == 0
     arguments = stub, keccak(connection.code(rigger.address))
     rigged = rigger.caller.make(*arguments)
     pact.transact(0, rigger.address, bytes.fromhex(rigger.encode_abi("make", arguments)[2:]))
-    assert Contract(connection, rigged, pact.contract.spec).origin().implementation == shared
+    assert Contract(connection, rigged, pact.contract.spec).origin().creator == shared
     with pytest.raises(InputError, match="not a gridpact contract"):
         follow(connection, rigged)
 

@@ -133,7 +133,7 @@ def test_a_pacts_events_and_blocks_tell_its_life():
     logs = pact.connection.w3.eth.get_logs({"address": pact.address, "fromBlock": 0})
     events = [kinds[log["topics"][0].to_0x_hex()].process_log(log) for log in logs]
     assert [(event["event"], *event["args"].values()) for event in events] == [
-        ("Created", pact.contract.origin().implementation),
+        ("Created", pact.contract.origin().creator),
         *(("Joined", 0), ("Joined", 1), ("PhaseChanged", Phase.RUNNING)),
         *(("Submitted", 0, 0, 0, digest), ("Ejected", 1, 0, Cause.SILENCE)),
         *(("Submitted", 0, 1, 0, digest), ("PhaseChanged", Phase.REVIEW)),

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from gridpact.chain.connection import Connection
 from gridpact.chain.contract import Contract
-from gridpact.chain.create2 import ensure_implementation
+from gridpact.chain.create2 import ensure_creator
 from gridpact.chain.encoding import encode_terms
 from gridpact.chain.provider import manual_clock_chain
 from gridpact.devnode.accounts import dev_account
@@ -29,7 +29,7 @@ TERMS = declared("sharing", [1000], 1).terms(now=2**35)
 def objection(connection, terms, protocol="sharing"):
     """The field that `create` refuses, or None."""
     spec = find_spec(protocol, CONTRACT_VERSION)
-    address = ensure_implementation(connection, dev_account(0), spec.artifacts)
+    address = ensure_creator(connection, dev_account(0), spec.artifacts)
     code = Contract(connection, address, spec)
     revert = code.simulate(None, code.encode("create", terms, bytes(32)))
     assert revert is None or revert.name == "InvalidTerms"

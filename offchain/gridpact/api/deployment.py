@@ -9,7 +9,7 @@ from gridpact.api.running import open_scenario
 from gridpact.chain.connection import Connection, Rpc
 from gridpact.chain.contract import Web3Contract
 from gridpact.chain.deployer import deploy
-from gridpact.chain.encoding import encode_terms
+from gridpact.chain.encoding import encode_options, encode_terms
 from gridpact.chain.follower import follow
 from gridpact.chain.keys import Signer, address_of, as_signer, dev_signers, require_test_chain
 from gridpact.errors import InputError
@@ -92,4 +92,8 @@ def construction(terms: Terms) -> dict[str, Any]:
             return [plain(part) for part in value]
         return f"0x{value.hex()}" if isinstance(value, bytes) else value
 
-    return {"contract": spec_of(terms).contract_name, "terms": plain(encode_terms(terms))}
+    return {
+        "contract": spec_of(terms).contract_name,
+        "terms": plain(encode_terms(terms)),
+        "options": plain(encode_options(terms)),
+    }

@@ -21,6 +21,24 @@ def replay_submission(ledger: Ledger, member: int, proposal: Ints, anchor: Ints)
         raise MismatchError(f"{place}: the anchor of {name!r} does not follow from the history.")
 
 
+def replay_record(
+    ledger: Ledger, member: int, stored: Ints, result: tuple[Ints, int, int] | None
+) -> None:
+    """From the vectors as the contract stores them. The history hash then confirms the proposal."""
+    model = ledger.epochs[-1]
+    place, current = _place(ledger, model.closed_rounds), model.rounds[-1]
+    try:
+        model.submit(
+            member, model.from_stored(member, stored) if member in model.members else stored
+        )
+    except Revert as revert:
+        raise MismatchError(f"{place} has a proposal that cannot be: {revert}") from None
+    if result and not (current.result and np.array_equal(current.result.stored, result[0])):
+        raise MismatchError(f"{place}: the {model.signal_name} does not follow from the proposals.")
+    if result and current.result and (current.result.primal, current.result.dual) != result[1:]:
+        raise MismatchError(f"{place}: the residuals do not follow from the proposals.")
+
+
 def confirm_result(ledger: Ledger, number: int, signal: Ints, primal: int, dual: int) -> None:
     model, place = ledger.epochs[-1], _place(ledger, number)
     result = model.rounds[number].result if number < len(model.rounds) else None

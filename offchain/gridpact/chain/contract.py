@@ -38,11 +38,20 @@ class AbiDecodingError(RpcError):
 
 def read_version(connection: Connection, address: str) -> tuple[str, int]:
     """The protocol and version that an address claims. Every version has this view."""
-    call: Any = {"to": to_checksum_address(address), "data": keccak(text="version()")[:4]}
-    reply = connection.w3.eth.call(call)
-    with _decoding("version"):
-        protocol, version = eth_abi.abi.decode(("string", "uint256"), reply)
+    protocol, version = _read(connection, address, "version", ("string", "uint256"))
     return protocol, version
+
+
+def read_address(connection: Connection, address: str, view: str) -> str:
+    """The answer of a view such as `implementation`, on code that is no pact."""
+    return to_checksum_address(_read(connection, address, view, ("address",))[0])
+
+
+def _read(connection: Connection, address: str, view: str, types: Sequence[str]) -> Any:
+    call: Any = {"to": to_checksum_address(address), "data": keccak(text=f"{view}()")[:4]}
+    reply = connection.w3.eth.call(call)
+    with _decoding(view):
+        return eth_abi.abi.decode(types, reply)
 
 
 class Contract:

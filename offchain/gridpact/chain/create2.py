@@ -18,7 +18,7 @@ from gridpact.chain.keys import Signer
 from gridpact.chain.sender import Call, transact
 from gridpact.chain.transport import RETRY_TIMEOUT_SECONDS, RpcError
 from gridpact.errors import ChainError, InputError
-from gridpact.protocol.spec import Proxied
+from gridpact.protocol.spec import FromFactory, Proxied
 
 _DEPLOYER_GAS = 150_000
 # A signed transaction fixes its gas price, so a chain's CREATE2 deployer has one of these.
@@ -39,16 +39,18 @@ class _Create2Deployer(NamedTuple):
     creation: bytes
 
 
-def ensure_implementation(connection: Connection, signer: Signer, artifacts: Proxied) -> str:
-    """The address of the implementation. The signer pays to deploy whatever is missing."""
+def ensure_creator(connection: Connection, signer: Signer, artifacts: Proxied | FromFactory) -> str:
+    """The address of the code that makes pacts. The signer pays to deploy whatever is missing."""
     compiled = artifact(artifacts.create2_deployer)
     candidates = list(_candidates(connection.chain_id, compiled.bytecode))
     deployer = next((d for d in candidates if connection.code(d.address)), None)
     deployer = deployer or _create_deployer(connection, signer, candidates)
     contract = connection.w3.eth.contract(to_checksum_address(deployer.address), abi=compiled.abi)
-    reader = _deploy_code(connection, signer, contract, artifact(artifacts.reader).bytecode)
-    code = artifact(artifacts.pact).bytecode + bytes.fromhex(reader[2:]).rjust(32, b"\0")
-    return _deploy_code(connection, signer, contract, code)
+    argument = b""
+    for name in artifacts.shared:  # each constructor takes the address of the one before
+        address = _deploy_code(connection, signer, contract, artifact(name).bytecode + argument)
+        argument = bytes.fromhex(address[2:]).rjust(32, b"\0")
+    return address
 
 
 def _candidates(chain_id: int, bytecode: bytes) -> Iterator[_Create2Deployer]:

@@ -9,14 +9,14 @@ from web3.utils.address import get_create_address
 from gridpact.chain.compiled import Artifact, artifact
 from gridpact.chain.connection import Connection
 from gridpact.chain.contract import Contract
-from gridpact.chain.create2 import ensure_implementation
-from gridpact.chain.encoding import encode_terms
+from gridpact.chain.create2 import ensure_creator
+from gridpact.chain.encoding import encode_options, encode_terms
 from gridpact.chain.identity import creation_transaction, proxy_address
 from gridpact.chain.keys import Signer, address_of
 from gridpact.chain.sender import Call, transact
 from gridpact.chain.transport import ExecutionReverted
 from gridpact.errors import ChainError, InputError
-from gridpact.protocol.spec import Proxied, Spec, Standalone
+from gridpact.protocol.spec import FromFactory, Proxied, Spec, Standalone
 from gridpact.protocol.terms import Terms
 from gridpact.protocol.versions import spec_of
 
@@ -36,7 +36,7 @@ def deploy(
     match spec.artifacts:
         case Standalone():
             return _deploy_standalone(connection, signer, terms)
-        case Proxied() as artifacts:
+        case Proxied() | FromFactory() as artifacts:
             return _deploy_proxy(
                 connection, signer, terms, artifacts, tag or secrets.token_bytes(32)
             )
@@ -54,14 +54,23 @@ def _check_names(spec: Spec, terms: Terms) -> None:
 
 
 def _deploy_proxy(
-    connection: Connection, signer: Signer, terms: Terms, artifacts: Proxied, tag: bytes
+    connection: Connection,
+    signer: Signer,
+    terms: Terms,
+    artifacts: Proxied | FromFactory,
+    tag: bytes,
 ) -> tuple[Contract, str]:
     spec = spec_of(terms)
-    factory = Contract(connection, ensure_implementation(connection, signer, artifacts), spec)
-    data = factory.encode("create", encode_terms(terms), tag)
+    code, creator = artifact(artifacts.shared[-1]), ensure_creator(connection, signer, artifacts)
+    encode = connection.w3.eth.contract(abi=code.abi).encode_abi
+    if isinstance(artifacts, FromFactory):
+        encoded = encode("createWith", [encode_terms(terms), encode_options(terms), tag])
+    else:
+        encoded = encode("create", [encode_terms(terms), tag])
+    data = bytes.fromhex(encoded[2:])
     salt = creation_salt(address_of(signer), data, tag)
-    address = proxy_address(artifacts, factory.address, connection.code(factory.address), salt)
-    call = Call(factory.address, data, spec.gas.deployment(terms))
+    address = proxy_address(connection, artifacts, creator, salt)
+    call = Call(creator, data, spec.gas.deployment(terms))
     for _ in range(_TRIES):
         pending = transact(connection, signer, call)
         if connection.code(address):
@@ -70,7 +79,7 @@ def _deploy_proxy(
             sent = next(sent for sent in block["transactions"] if sent["input"] == data)
             return contract, sent["hash"].to_0x_hex()
         if (receipt := pending.receipt()) and not receipt["status"]:
-            raise _failure(connection, signer, call, factory.artifact)
+            raise _failure(connection, signer, call, code)
     raise _nonce_conflict(signer)
 
 

@@ -1,9 +1,10 @@
 """Keep a ledger in step with a contract, by replaying its records on the reference model."""
 
-from gridpact.audit.replay import confirm_result, replay_submission
+from gridpact.audit.replay import confirm_result, replay_record, replay_submission
 from gridpact.chain.connection import Block, Connection, Rpc
-from gridpact.chain.encoding import encode_terms
+from gridpact.chain.encoding import encode_options, encode_terms
 from gridpact.chain.identity import NoContractError, identify
+from gridpact.chain.records import read_record
 from gridpact.chain.transport import RpcError
 from gridpact.chain.views import EpochState, State
 from gridpact.errors import ChainError, InputError, MismatchError, option
@@ -109,15 +110,35 @@ class Follower:
         if len(epochs) < len(ledger.epochs) or not ledger.joined <= epochs[0].members:
             raise MismatchError("the contract has lost part of its history.")
         ledger.joined = set(epochs[0].members)
+        if contract.spec.model.sealed:
+            keys = ledger.keys
+            keys.seals, keys.summons_deadline, keys.auditor_approved = contract.seals(block.number)
+            if keys.seals.keys() != ledger.joined:
+                raise MismatchError("the contract's keys are not those of its members.")
         if state.phase != Phase.JOINING and ledger.joined:
             for index in range(max(len(ledger.epochs) - 1, 0), len(epochs)):
                 if index == len(ledger.epochs):
                     ledger.open_epoch(epochs[index].members, epochs[index - 1].ending)
-                self._read_epoch(index, epochs[index], progress)
+                if contract.has_records:
+                    self._read_records(epochs[index], progress)
+                else:
+                    self._read_epoch(index, epochs[index], progress)
         self._apply_state(state)
         if contract.connection.is_canonical(block):
             self.block = block
         return self.block is not None
+
+    def _read_records(self, epoch: EpochState, progress: Progress) -> None:
+        model, contract = self.ledger.epochs[-1], self.contract
+        seen = sum(len(round_.submissions) for round_ in model.rounds)
+        if seen > epoch.submissions:
+            raise MismatchError(f"epoch {model.epoch} has lost some of its proposals.")
+        for index in range(seen, epoch.submissions):
+            if epoch.submissions - seen > 2 * epoch.size:
+                closed = epoch.submissions // epoch.size
+                progress(f"replaying epoch {model.epoch}", model.closed_rounds, closed)
+            record = read_record(contract.connection, contract.address, epoch, index, model.width)
+            replay_record(self.ledger, *record)
 
     def _read_epoch(self, index: int, epoch: EpochState, progress: Progress) -> None:
         model, contract = self.ledger.epochs[-1], self.contract
@@ -146,12 +167,15 @@ class Follower:
         ledger, self.state = self.ledger, state
         if state.outcome != ledger.outcome:
             raise MismatchError("the contract's outcome does not follow from the stopping rule.")
+        if ledger.epochs and state.running_hash not in (None, ledger.epochs[-1].running_hash):
+            raise MismatchError("the contract's history hash does not follow from its records.")
+        ledger.slashed, ledger.held_until = set(state.slashed), state.held_until
         ledger.phase, ledger.deadline = state.phase, state.deadline
         ledger.approved, ledger.withdrawn = set(state.approved), set(state.withdrawn)
 
 
 def _fingerprint(terms: Terms) -> object:
-    return terms.protocol, terms.version, encode_terms(terms)
+    return terms.protocol, terms.version, encode_terms(terms), encode_options(terms)
 
 
 def follow(rpc: Rpc | Connection, address: str, confirmations: int = 0) -> Follower:

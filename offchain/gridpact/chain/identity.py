@@ -1,6 +1,7 @@
 """Prove that an address holds a pact, made by gridpact's own code from a clean state."""
 
 from contextlib import suppress
+from itertools import zip_longest
 from typing import Any
 
 from eth_utils.conversions import to_hex
@@ -9,10 +10,10 @@ from web3.utils.address import get_create2_address, get_create_address
 
 from gridpact.chain.compiled import artifact, same_code
 from gridpact.chain.connection import Connection
-from gridpact.chain.contract import AbiDecodingError, Contract, read_version
+from gridpact.chain.contract import AbiDecodingError, Contract, read_address, read_version
 from gridpact.chain.transport import ExecutionReverted
 from gridpact.errors import InputError
-from gridpact.protocol.spec import Proxied, Standalone
+from gridpact.protocol.spec import FromFactory, Proxied, Standalone
 from gridpact.protocol.versions import UnknownSpecError, find_spec
 
 
@@ -43,31 +44,35 @@ def _is_genuine(contract: Contract) -> bool:
     match contract.spec.artifacts:
         case Standalone():
             return creation_transaction(contract) is not None
-        case Proxied() as artifacts:
+        case Proxied() | FromFactory() as artifacts:
             return _is_genuine_proxy(contract, artifacts)
 
 
-def proxy_address(artifacts: Proxied, implementation: str, code: bytes, salt: bytes) -> str:
-    """Where an implementation puts a pact. Its `code` contains the proxy's creation code."""
-    size = len(proxy := artifact(artifacts.proxy).bytecode)
-    start = artifact(artifacts.pact).runtime.index(proxy)
-    creation_code = code[start : start + size] + keccak(code)
-    return get_create2_address(to_hex(hexstr=implementation), to_hex(salt), to_hex(creation_code))  # type: ignore[arg-type]
+def proxy_address(
+    connection: Connection, artifacts: Proxied | FromFactory, creator: str, salt: bytes
+) -> str:
+    """Where a creator puts a pact. Its code contains the proxy's creation code."""
+    code, size = connection.code(creator), len(proxy := artifact(artifacts.proxy).bytecode)
+    start, arguments = artifact(artifacts.shared[-1]).runtime.index(proxy), keccak(code)
+    if isinstance(artifacts, FromFactory):
+        implementation = read_address(connection, creator, "implementation")
+        arguments = bytes.fromhex(implementation[2:]).rjust(32, b"\0") + arguments
+    creation_code = code[start : start + size] + arguments
+    return get_create2_address(to_hex(hexstr=creator), to_hex(salt), to_hex(creation_code))  # type: ignore[arg-type]
 
 
-def _is_genuine_proxy(contract: Contract, artifacts: Proxied) -> bool:
-    """Only our implementation can create a proxy at this address, and it initialises it at once.
+def _is_genuine_proxy(contract: Contract, artifacts: Proxied | FromFactory) -> bool:
+    """Only our code can create a proxy at this address, and it initialises that at once.
 
     The check needs no block or transaction, and does not depend on who called `create`.
     """
-    connection, origin = contract.connection, contract.origin()
-    code = connection.code(origin.implementation)
-    if not same_code(contract.artifact.runtime, code):
-        return False
-    if proxy_address(artifacts, origin.implementation, code, origin.salt) != contract.address:
-        return False
-    reader = Contract(connection, origin.implementation, contract.spec).reader()
-    return same_code(artifact(artifacts.reader).runtime, connection.code(reader))
+    connection, (address, salt) = contract.connection, contract.origin()
+    creator, links = address, ("implementation", "reader")[1 - len(artifacts.shared) :]
+    for name, link in zip_longest(reversed(artifacts.shared), links):
+        if not artifact(name).is_deployed_as(connection.code(address)):
+            return False
+        address = link and read_address(connection, address, link)
+    return proxy_address(connection, artifacts, creator, salt) == contract.address
 
 
 def creation_transaction(contract: Contract) -> Any:

@@ -28,7 +28,7 @@ class ConsensusModel(ReferenceModel):
     def _set_up(self) -> None:
         self._unstable = False
         self.consensus: Ints = np.zeros(self.shape, np.int64)
-        self.duals: Ints = np.zeros((len(members), *self.shape), np.int64)
+        self.duals: Ints = np.zeros((len(self.members), *self.shape), np.int64)
 
     @property
     def weight(self) -> int:

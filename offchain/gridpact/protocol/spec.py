@@ -61,6 +61,11 @@ class Proxied:
     reader: str
     create2_deployer: str
 
+    @property
+    def shared(self) -> tuple[str, ...]:
+        """What is deployed once on a chain, in order. The last makes the pacts."""
+        return self.reader, self.pact
+
 
 @dataclass(frozen=True)
 class FromFactory:
@@ -71,6 +76,10 @@ class FromFactory:
     factory: str
     proxy: str
     create2_deployer: str
+
+    @property
+    def shared(self) -> tuple[str, ...]:
+        return self.views, self.pact, self.factory
 
 
 @dataclass(frozen=True)

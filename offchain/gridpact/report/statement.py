@@ -14,16 +14,22 @@ def statement_page(period: Period) -> str:
     first, last = (day.terms.horizon.starts[0] for day in (period.days[0], period.days[-1]))
     lines = period.total.to_the_cent()
     dated = [(day.terms.horizon.starts[0].date(), day) for day in period.days]
-    return environment().get_template("statement.html").render(
-        headline=" to ".join(dict.fromkeys(map(_date, (first, last)))),
-        period=period,
-        real=period.total.real_prices,
-        lines=lines,
-        total=_sum(lines),
-        days=sorted([*dated, *((day, None) for day in period.missing)], key=lambda pair: pair[0]),
-        date=_date,
-        eur=_eur,
-        mwh=lambda wh: "\N{EN DASH}" if wh is None else f"{wh / WH_PER_MWH:,.3f}",
+    return (
+        environment()
+        .get_template("statement.html")
+        .render(
+            headline=" to ".join(dict.fromkeys(map(_date, (first, last)))),
+            period=period,
+            real=period.total.real_prices,
+            lines=lines,
+            total=_sum(lines),
+            days=sorted(
+                [*dated, *((day, None) for day in period.missing)], key=lambda pair: pair[0]
+            ),
+            date=_date,
+            eur=_eur,
+            mwh=lambda wh: "\N{EN DASH}" if wh is None else f"{wh / WH_PER_MWH:,.3f}",
+        )
     )
 
 

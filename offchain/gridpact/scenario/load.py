@@ -8,8 +8,6 @@ from itertools import count
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-import numpy as np
-
 from gridpact.errors import InputError, located, options_as
 from gridpact.files.config import read_config
 from gridpact.market.bids import BidOptions
@@ -18,17 +16,18 @@ from gridpact.market.table import EXAMPLE_TABLE
 from gridpact.model.horizon import Horizon
 from gridpact.model.impact import PriceImpact
 from gridpact.model.requirements import Requirements
-from gridpact.model.types import Progress, no_progress
-from gridpact.protocol.fixed import WEI_PER_ETH, WH_PER_MWH
+from gridpact.model.types import Ints, Progress, no_progress
+from gridpact.protocol.masks import public_key
 from gridpact.protocol.names import CONTRACT_VERSION, Protocol
 from gridpact.protocol.spec import Spec
-from gridpact.protocol.terms import Member, Rules, Terms
-from gridpact.protocol.tuning import to_fixed_point
-from gridpact.protocol.validation import check_members, check_size, check_terms
+from gridpact.protocol.terms import Terms
+from gridpact.protocol.validation import check_size
 from gridpact.protocol.versions import find_spec
 from gridpact.scenario.daily import on_day
+from gridpact.scenario.grid import read_limit
 from gridpact.scenario.members import Party, read_party
-from gridpact.scenario.settings import PactSettings, Settings
+from gridpact.scenario.settings import AuditorSettings, PactSettings, Settings
+from gridpact.scenario.terms import make_terms
 
 EXAMPLE = EXAMPLE_TABLE.with_name("scenario.toml")
 
@@ -44,6 +43,8 @@ class LoadedScenario:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()  # how the market's files and the members' logs were read
     contract_version: int = CONTRACT_VERSION
+    limit_wh: Ints | None = None  # of the grid, by slot
+    auditor: AuditorSettings | None = None
 
     @property
     def spec(self) -> Spec:
@@ -72,39 +73,31 @@ class LoadedScenario:
         parties = (p if p.address else replace(p, dev_account=number) for p, number in pairs)
         return replace(self, parties=tuple(parties))
 
-    def terms(self, addresses: Sequence[str] | None = None, now: int = 0) -> Terms:
-        """The terms of a pact deployed at `now`. Off chain, numbers serve as addresses."""
-        pact, spec = self.pact, self.spec
+    def with_test_auditor(self) -> "LoadedScenario":
+        """In a run, a test account stands in for a sealed pact's auditor: by default account 0."""
+        if not self.spec.model.sealed:
+            return self
+        number = self.auditor.dev_account if self.auditor else None
+        return replace(self, auditor=AuditorSettings(dev_account=number or 0))
+
+    def terms(
+        self, addresses: Sequence[str] | None = None, now: int = 0, auditor_key: bytes | None = None
+    ) -> Terms:
+        """The terms of a pact deployed at `now`. Off chain, numbers serve as addresses.
+
+        `auditor_key` is that of a test auditor, on a chain whose test accounts are its own.
+        """
         addresses = addresses or [f"0x{number + 1:040x}" for number in self.dev_accounts]
-        members = tuple(
-            Member(party.name, address, party.energy_wh)
-            for party, address in zip(self.parties, addresses, strict=True)
-        )
+        if self.auditor and not auditor_key:
+            auditor_key = self.auditor.public_key or public_key(self.test_auditor_secret)
         with located(self.source):
-            check_members(members)
-        energies_wh = [member.energy_wh for member in members]
-        tolerance = pact.tolerance
-        if tolerance is None:
-            tolerance = spec.tuning.tolerance(energies_wh, len(self.impact.horizon))
-        rules = Rules(
-            tolerance_ppb=round(tolerance * 10**9),
-            round_limit=pact.round_limit,
-            join_seconds=pact.join_seconds,
-            round_seconds=pact.round_seconds,
-            challenge_seconds=pact.challenge_seconds,
-            closing_time=int(pact.closing_time.timestamp())
-            if pact.closing_time
-            else now + pact.lifetime_seconds,
-            stake_wei=int(pact.stake_eth * WEI_PER_ETH),
-        )
-        with located(self.source):
-            if rules.closing_time <= now:
-                raise InputError("closing_time has passed. Set a later one.")
-            rho = spec.tuning.rho(self.impact, len(members), sum(energies_wh) / WH_PER_MWH)
-            market = to_fixed_point(self.impact, np.full(len(rho), pact.rho) if pact.rho else rho)
-            terms = Terms(self.protocol, members, self.impact.horizon, market, rules, spec.version)
-            check_terms(terms)
-        return terms
+            return make_terms(self, addresses, now, auditor_key)
+
+    @property
+    def test_auditor_secret(self) -> int:
+        from gridpact.devnode.accounts import dev_account
+
+        return int.from_bytes(dev_account((self.auditor and self.auditor.dev_account) or 0).key)
 
 
 def load_scenario(
@@ -118,13 +111,15 @@ def load_scenario(
     """Read and check a scenario, by default the bundled one. `protocol` overrides the file's."""
     path = path or EXAMPLE
     settings = read_settings(path)
-    spec = find_spec(settings.protocol if protocol is None else protocol, version)
+    spec = find_spec(default_protocol(settings) if protocol is None else protocol, version)
     with located(f"{path}, market"), options_as("key", "under [market]"):
         settings = on_day(settings, day) if day else settings
         given = settings.market.model_dump()
         market = load_market(**given, progress=progress, known_before=known_before)
     with located(str(path)), options_as("key"):
         check_size(spec, len(settings.member), len(market.impact.horizon))
+    with located(f"{path}, grid"), options_as("key", "under [grid]"):
+        limit_wh = read_limit(settings.grid, market.impact.horizon, partial(_beside, path))
     bids = settings.bids
     if isinstance(market.zone, ZoneInfo) and not bids.timezone:
         bids = bids.model_copy(update={"timezone": market.zone.key})
@@ -139,9 +134,16 @@ def load_scenario(
         (*market.warnings, *bids.warnings(market.impact.horizon), *warnings),
         (*market.notes, *notes),
         spec.version,
+        limit_wh,
+        settings.auditor if spec.model.sealed or protocol is None else None,
     )
-    scenario.terms()  # refuses what the contract would, before any chain is touched
+    with options_as("key"):
+        scenario.terms()  # refuses what the contract would, before any chain is touched
     return scenario
+
+
+def default_protocol(settings: Settings) -> Protocol:
+    return settings.protocol or ("sharing" if settings.grid else "consensus")
 
 
 def source_name(path: Path) -> str:

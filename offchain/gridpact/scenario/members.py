@@ -26,6 +26,8 @@ class Party:
     fleet: Requirements | None = None
     address: str | None = None
     dev_account: int | None = None
+    grid_share: float | None = None
+    declared: bool = False  # whether the scenario gives the energy, and not the fleet
 
     @classmethod
     def of(cls, name: str, fleet: Requirements) -> "Party":
@@ -81,4 +83,12 @@ def _party(member: MemberSettings, fleet: Requirements | None) -> Party:
             "Declare more, or leave energy_mwh out."
         )
     energy_wh = round(declared * WH_PER_MWH)
-    return Party(member.name, energy_wh, fleet, member.address, member.dev_account)
+    return Party(
+        member.name,
+        energy_wh,
+        fleet,
+        member.address,
+        member.dev_account,
+        member.grid_share,
+        bool(member.energy_mwh),
+    )

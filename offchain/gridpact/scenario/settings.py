@@ -13,8 +13,11 @@ from gridpact.fleet.sample import MAX_VEHICLES
 from gridpact.market.bids import BidOptions
 from gridpact.market.settings import MarketSettings
 from gridpact.model.horizon import LAST_YEAR
+from gridpact.protocol.masks import parse_public_key
 from gridpact.protocol.names import Protocol
 from gridpact.protocol.terms import DEV_ACCOUNTS, MAX_NAME_BYTES, MAX_ROUNDS, parse_address
+
+MAX_LIMIT_MW = 1e6
 
 _WEEK_SECONDS = 7 * 24 * 3600
 
@@ -28,6 +31,7 @@ class PactSettings(Strict):
     challenge_seconds: int = Field(default=120, ge=1, le=_WEEK_SECONDS)
     closing_time: AwareDatetime | None = None
     stake_eth: Decimal = Field(default=Decimal(1), ge=0, le=10**9, decimal_places=18)
+    late_penalty: Decimal | None = Field(default=None, ge=0, le=1, decimal_places=9)
     deployer: Annotated[str | None, BeforeValidator(parse_address)] = None
 
     @property
@@ -43,6 +47,39 @@ class PactSettings(Strict):
         return moment
 
 
+class GridSettings(Strict):
+    limit_mw: float | None = Field(default=None, ge=0, le=MAX_LIMIT_MW)
+    limit_kw: float | None = Field(default=None, ge=0, le=1000 * MAX_LIMIT_MW)
+    limit: Path | None = None
+
+    @model_validator(mode="after")
+    def _has_one_limit(self) -> Self:
+        if sum(value is not None for value in vars(self).values()) != 1:
+            raise ValueError("give one of limit_mw, limit_kw, or limit for a table.")
+        return self
+
+
+class AuditorSettings(Strict):
+    public_key: bytes | None = None
+    dev_account: int | None = Field(default=None, ge=0, lt=DEV_ACCOUNTS)
+
+    @field_validator("public_key", mode="before")
+    @classmethod
+    def _is_a_key(cls, given: object) -> bytes | None:
+        """The text is never quoted back, in case it is a private key."""
+        try:
+            text = str(given).strip().lower().removeprefix("0x")
+            return None if given is None else parse_public_key(bytes.fromhex(text))
+        except ValueError:
+            raise ValueError("is not a public key. Copy it from `gridpact key show`.") from None
+
+    @model_validator(mode="after")
+    def _has_one_key(self) -> Self:
+        if (self.public_key is None) == (self.dev_account is None):
+            raise ValueError("give either public_key or dev_account.")
+        return self
+
+
 class MemberSettings(Strict):
     name: str
     vehicles: int | None = Field(default=None, ge=1, le=MAX_VEHICLES)
@@ -53,6 +90,7 @@ class MemberSettings(Strict):
     log_options: LogOptions | None = None
     summed: bool | None = None
     energy_mwh: float | None = Field(default=None, gt=0, le=1e30)
+    grid_share: float | None = Field(default=None, ge=0, le=1e9)
     address: str | None = None
     dev_account: int | None = Field(default=None, ge=0, lt=DEV_ACCOUNTS)
 
@@ -98,8 +136,10 @@ class MemberSettings(Strict):
 
 
 class Settings(Strict):
-    protocol: Protocol = "consensus"
+    protocol: Protocol | None = None
     market: MarketSettings
     pact: PactSettings = PactSettings()
+    grid: GridSettings | None = None
+    auditor: AuditorSettings | None = None
     bids: BidOptions = BidOptions()
     member: list[MemberSettings] = Field(min_length=1)

@@ -1,4 +1,4 @@
-"""Contract version 3: a late penalty, a grid limit, sealed pacts, and no trust in declared sizes."""
+"""Contract version 3: a late penalty, a grid limit, sealed pacts, and weights by proposal."""
 
 from dataclasses import replace
 from functools import partial

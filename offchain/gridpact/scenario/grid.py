@@ -1,0 +1,44 @@
+"""A scenario's grid limit: one number, or a table by time."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from gridpact.errors import InputError
+from gridpact.files.series import read_series
+from gridpact.files.text import File, read_bytes
+from gridpact.files.units import amount_unit
+from gridpact.model.horizon import Horizon
+from gridpact.model.types import Floats, Ints
+from gridpact.protocol.fixed import WH_PER_MWH
+from gridpact.scenario.settings import MAX_LIMIT_MW, GridSettings
+
+_SPELLINGS = [
+    f"{name} {unit}".strip()
+    for name in ("limit", "grid limit", "capacity", "max power")
+    for unit in ("mw", "kw", "w", "mwh", "kwh", "")
+]
+
+
+def read_limit(
+    settings: GridSettings | None, horizon: Horizon, find: Callable[[Path], File]
+) -> Ints | None:
+    """Each slot's limit in whole Wh, rounded down."""
+    if settings is None:
+        return None
+    if settings.limit:
+        mwh = _table_mwh(find(settings.limit), horizon)
+    else:
+        mw = settings.limit_mw or (settings.limit_kw or 0) / 1000
+        mwh = np.full(len(horizon), mw * horizon.slot_hours)
+    return np.floor(np.round(mwh * WH_PER_MWH, 3)).astype(np.int64)
+
+
+def _table_mwh(file: File, horizon: Horizon) -> Floats:
+    series = read_series((str(file), read_bytes(file)), {"limit": _SPELLINGS}, horizon)
+    if not amount_unit(header := series.table.titles["limit"]):
+        raise InputError(
+            f"{file}: the column {header!r} has no unit. Call it limit_kw or limit_mw."
+        )
+    return series.energy_mwh("limit", most=MAX_LIMIT_MW)
