@@ -52,7 +52,7 @@ abstract contract SealedLifeCycle is ISealedPact, LifeCycle, SealedStorage {
     /// @dev Publishes a member's true secret, and slashes it if what it gave the auditor was false.
     function _publish(uint256 member, uint256 secret, bool wasFalse) internal {
         _expectChallengeWindow();
-        if (_seals[member].secret != 0) return;
+        if (_seals[member].secret != 0) revert AlreadySummoned(member);
 
         _seals[member].secret = secret;
         emit Revealed(member);

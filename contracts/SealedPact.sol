@@ -53,7 +53,7 @@ contract SealedPact is SharingPact, SealedLifeCycle {
         uint256 otherRound
     ) external {
         bool slashedBefore = _isSlashed(member);
-        reveal(member, secret);
+        if (_seals[member].secret == 0) reveal(member, secret);
         if (_isSlashed(member) != slashedBefore) return;
         if (ISealedViews(address(this)).isValid(member, epoch, round)) {
             challengeConsistency(member, epoch, round, otherEpoch, otherRound);
