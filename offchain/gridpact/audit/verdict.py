@@ -1,5 +1,7 @@
 """The verdict on a pact's history."""
 
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -42,8 +44,7 @@ class Audit:
             return []
         return [member for member in self.cheats if member in self.ledger.members]
 
-    @property
-    def invitation(self) -> str | None:
+    def invitation(self, clock: Callable[[int], str] = utc) -> str | None:
         """Until when a challenge is possible, if one is."""
         deadline, names = challenge_deadline(self.ledger), self.ledger.terms.names
         if deadline is None or not (cheats := self.challengeable):
@@ -53,7 +54,7 @@ class Audit:
         return (
             f"{'' if self.checked else 'When this history was saved, '}"
             f"{', '.join(names[member] for member in cheats)} "
-            f"{'can' if self.checked else 'could'} still be challenged until {utc(deadline)}, "
+            f"{'can' if self.checked else 'could'} still be challenged until {clock(deadline)}, "
             f"unless {sooner} sooner."
         )
 
@@ -82,7 +83,13 @@ class Audit:
         if names:
             return f"Proven to have cheated: {', '.join(names)}."
         rounds = [round_ for model in self.ledger.epochs for round_ in model.rounds]
-        return f"No cheating in {sum(len(r.submissions) for r in rounds):,} proposals."
+        sent = Counter(member for round_ in rounds for member in round_.submissions)
+        if unread := sum(n for member, n in sent.items() if self.ledger.schedule(member) is None):
+            return (
+                f"No proven cheating, but {unread:,} of the {sent.total():,} proposals cannot be "
+                "read, and so were not checked."
+            )
+        return f"No cheating in {sent.total():,} proposals."
 
     @property
     def statistic(self) -> str:

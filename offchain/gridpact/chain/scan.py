@@ -17,7 +17,7 @@ from gridpact.model.types import Progress, no_progress
 
 MAX_SCANNED_BLOCKS = 1_000_000
 _MISSING = "refused calls from block"
-_LATE_BLOCKS = 32  # transactions that came too late are mined just after the pact ends
+LATE_BLOCKS = 32  # transactions that came too late are mined just after the pact ends
 
 
 def scan_transactions(
@@ -38,7 +38,7 @@ def scan_transactions(
     with_events = {sent.block for sent in accepted.values()}
     first, last = follower.state.first_block, (follower.block or follower.head).number
     if follower.ledger.ended:
-        last = min(last, max(with_events) + _LATE_BLOCKS)
+        last = min(last, max(with_events) + LATE_BLOCKS)
     last = max(last, *with_events)
     end_of_life = terms.rules.closing_time + terms.rules.challenge_seconds
     found: dict[str, Transaction] = {}

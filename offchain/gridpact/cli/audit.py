@@ -89,6 +89,6 @@ def print_findings(found: "Audit") -> None:
 
 def print_invitation(found: "Audit", address: str) -> None:
     """The node's URL is left out, because it can hold a password."""
-    if found.invitation:
-        say(f"  {found.invitation} Any account that can pay the gas may do it:", "bold")
+    if invitation := found.invitation():
+        say(f"  {invitation} Any account that can pay the gas may do it:", "bold")
         say(f"    gridpact audit --rpc URL --address {address} --challenge --keystore FILE")

@@ -19,7 +19,7 @@ from gridpact.chain.discovery import Directory
 from gridpact.chain.events import checked
 from gridpact.chain.follower import Follower, follow
 from gridpact.chain.receipts import Receipts
-from gridpact.chain.scan import scan_transactions
+from gridpact.chain.scan import LATE_BLOCKS, scan_transactions
 from gridpact.client.driver import Client
 from gridpact.errors import GridpactError, MismatchError
 from gridpact.explorer.source import Catalogue, Pact
@@ -77,15 +77,15 @@ class _Reader:
         self._lock = threading.Lock()
         self._read: tuple[Follower, Audit] | None = None
         self._scanned: tuple[Block, Trail] | None = None
-        self.audit: Audit | None = None
+        self.published: tuple[Audit | None, int] = None, -1  # and the block of its trail
         self.history, self.transactions = _Job(self._sync), _Job(self._scan, rest=2)
         self.seen: tuple[Block | None, int] | None = None  # the head and the reorganisations
         self.asked_at = self.transactions_asked_at = -math.inf
 
     @property
     def scan_is_behind(self) -> bool:
-        read, scanned = self._read, self._scanned
-        return read is not None and (scanned is None or scanned[0] != read[0].block)
+        audit, scanned_block = self.published
+        return bool(audit and audit.checked and scanned_block < audit.checked.block)
 
     def _sync(self) -> None:
         follower = self._follower = self._follower or follow(self._url, self._address)
@@ -97,7 +97,8 @@ class _Reader:
                 stale = scanned and not connection.is_canonical(scanned[0])
         except MismatchError:  # what was shown so far cannot be trusted either
             with self._lock:
-                self._read = self._scanned = self.audit = None
+                self._read = self._scanned = None
+                self._publish()
             raise
         frozen = copy(follower)
         frozen.ledger = _snapshot(follower.ledger)
@@ -137,8 +138,17 @@ class _Reader:
             self._publish()
 
     def _publish(self) -> None:
-        if self._read:
-            self.audit = replace(self._read[1], trail=self._scanned and self._scanned[1])
+        if self._read is None:
+            self.published = None, -1
+        elif self._scanned is None:
+            self.published = self._read[1], -1
+        else:
+            (block, trail), audit = self._scanned, self._read[1]
+            # Without this, a busy chain would have a finished pact's logs read again and again.
+            paid = {entry.member for entry in trail.entries if entry.kind == "withdrawn"}
+            quiet = block.number >= trail.entries[-1].block + LATE_BLOCKS
+            whole = audit.checked if paid and paid == audit.ledger.withdrawn and quiet else None
+            self.published = replace(audit, trail=trail), whole.block if whole else block.number
 
 
 def _snapshot(ledger: Ledger) -> Ledger:
@@ -181,9 +191,9 @@ class Node:
     def _pact(self, key: str, listed: Listed) -> Pact:
         if (reader := self._readers.get(key)) is None:
             return Pact(key, listed)
-        audit, history, scan = reader.audit, reader.history, reader.transactions
+        (audit, block), history, scan = reader.published, reader.history, reader.transactions
         activity = scan.activity if audit else history.activity
-        return Pact(key, listed, audit, activity, history.problem or scan.problem)
+        return Pact(key, listed, audit, activity, history.problem or scan.problem, None, block)
 
     def _connect(self) -> None:
         self._connection = Connection(self._url)
@@ -219,7 +229,7 @@ class Node:
         state = head, self._directory.reorganisations
         readers = sorted(enumerate(self._readers.values()), key=lambda pair: -pair[1].asked_at)
         for rank, reader in readers:
-            audit, watched, job = reader.audit, reader.asked_at > since, reader.history
+            audit, watched, job = reader.published[0], reader.asked_at > since, reader.history
             if audit:
                 moved = reader.seen is None or reader.seen[1] != state[1]
                 wanted = watched or moved or not audit.ledger.ended or bool(job.problem)

@@ -25,6 +25,6 @@ def serve(source: Source, host: str, port: int, ready: Callable[[str], None]) ->
     address, port = listener.getsockname()[:2]
     site = create_site(source, loopback_only=ipaddress.ip_address(address).is_loopback)
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a short queue is no fault
-    server = create_server(site, sockets=[listener], max_request_body_size=1)
+    server = create_server(site, sockets=[listener], threads=8, max_request_body_size=1)
     ready(f"http://{f'[{address}]' if ':' in address else address}:{port}")
     server.run()

@@ -1,6 +1,7 @@
 """The site's URLs. Each view answers with a page, and with a CSV file if its path ends in .csv."""
 
 import re
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
@@ -20,7 +21,7 @@ from gridpact.errors import InputError
 from gridpact.explorer import tables
 from gridpact.explorer.heat import heat_map
 from gridpact.explorer.source import Catalogue, Pact, Source
-from gridpact.protocol.fixed import WH_PER_MWH, utc
+from gridpact.protocol.fixed import WH_PER_MWH
 from gridpact.protocol.reference import ReferenceModel
 from gridpact.report import history
 from gridpact.report.money import audit_money, public_schedules
@@ -28,6 +29,8 @@ from gridpact.report.page import environment, overview
 from gridpact.report.schedules import hues, load_chart, stacked
 
 ROWS = 100  # of a table on one page
+# How long a request waits for what is still being read. A page can say so and update itself.
+PAGE_SECONDS, CSV_SECONDS = 3.0, 30.0
 
 _LOOPBACK = re.compile(r"(localhost|127(\.\d+){3}|\[::1\])(:\d+)?", re.IGNORECASE)
 _HEADERS = {
@@ -53,6 +56,7 @@ def create_site(source: Source, loopback_only: bool = True) -> Flask:
         if loopback_only and not _LOOPBACK.fullmatch(request.host):
             return Response("Open this site as localhost.", 400, mimetype="text/plain")
         g.catalogue = source.catalogue()
+        g.deadline = time.monotonic() + (CSV_SECONDS if ".csv" in request.path else PAGE_SECONDS)
         return None
 
     @site.after_request
@@ -79,6 +83,7 @@ def _view(rule: str, csv_rule: str | None = None) -> Callable[[_View], _View]:
 
 @_view("/", "/pacts.csv")
 def pacts(csv: bool) -> Response:
+    _await_search()
     catalogue: Catalogue = g.catalogue
     asked = {name: request.args.get(name, "") for name in ("member", "deployer", "day")}
     try:
@@ -87,7 +92,6 @@ def pacts(csv: bool) -> Response:
         abort(400, str(error))
     table = tables.pacts(pact for pact in catalogue.pacts.values() if matches(pact.listed))
     if csv:
-        _await_search()
         return _csv(table.to_csv())
     return _page("pacts", rows=table.rows, pager=_pager(len(table.rows)), asked=asked)
 
@@ -109,6 +113,7 @@ def pact(key: str, csv: bool) -> Response:
         **overview(audit, money, public_schedules(ledger)) | {"address": found.listed.address},
         pact=found,
         waiting=waiting,
+        deployer=found.listed.deployer,
         member_links=[_link("member", address=one.address) for one in ledger.terms.members],
     )
 
@@ -182,8 +187,12 @@ def influence_csv(key: str, epoch: int, number: int) -> Response:
 @_view("/pacts/<key>/transactions")
 def transactions(key: str, csv: bool) -> Response:
     found, audit = _read(key, transactions=True)
-    if audit.trail is None and g.catalogue.live:
-        _not_yet(found, "the transactions")
+    if audit.checked:
+        block = audit.checked.block if csv else 0
+        _wait_for([found.key], lambda one: one.scanned_block >= block)
+        found, audit = _read(key)
+        if found.scanned_block < block:
+            _not_yet(found, "the transactions")
     refused = "refused" in request.args
     table = tables.transactions(audit, refused)
     if csv:
@@ -201,17 +210,21 @@ def transactions(key: str, csv: bool) -> Response:
 
 @_view("/members/<address>")
 def member(address: str, csv: bool) -> Response:
-    places = [
-        (one, number)
-        for one in g.catalogue.pacts.values()
-        for number, invited in enumerate(one.listed.terms.members)
-        if invited.address.lower() == address.lower()
-    ]
-    if not places:
-        _await_search()
+    def find_places() -> list[tuple[Pact, int]]:
+        return [
+            (one, number)
+            for one in g.catalogue.pacts.values()
+            for number, invited in enumerate(one.listed.terms.members)
+            if invited.address.lower() == address.lower()
+        ]
+
+    _await_search()
+    keys = [one.key for one, _ in find_places()]
+    for key in keys:
+        _source().want(key)
+    _wait_for(keys, lambda one: one.audit is not None)
+    if not (places := find_places()):
         abort(404, "No pact here invites that account.")
-    for one, _ in places:
-        _source().want(one.key)
     table = tables.record(places)
     if csv:
         if unread := next((one for one, _ in places if not one.audit and not one.problem), None):
@@ -232,15 +245,30 @@ def _source() -> Source:
 
 
 def _read(key: str, transactions: bool = False) -> tuple[Pact, Audit]:
-    known: dict[str, Pact] = g.catalogue.pacts
-    found = known.get(key) or next((p for k, p in known.items() if k.lower() == key.lower()), None)
-    if found is None:
-        _await_search()
+    _await_search()
+    key = next((known for known in g.catalogue.pacts if known.lower() == key.lower()), key)
+    _source().want(key, transactions)
+    _wait_for([key], lambda one: one.audit is not None)
+    if (found := g.catalogue.pacts.get(key)) is None:
         abort(404, "No genuine pact is known here by that name. A reorganisation can remove one.")
-    _source().want(found.key, transactions)
     if found.audit is None:
         _not_yet(found, "the pact")
     return found, found.audit
+
+
+def _wait(ready: Callable[[], bool]) -> None:
+    """Wait a little for the node's readers, unless the node fails."""
+    while not ready() and not g.catalogue.problem and time.monotonic() < g.deadline:
+        time.sleep(0.05)
+        g.catalogue = _source().catalogue()
+
+
+def _wait_for(keys: list[str], ready: Callable[[Pact], bool]) -> None:
+    def all_ready() -> bool:
+        found = filter(None, map(g.catalogue.pacts.get, keys))
+        return all(one.problem or ready(one) for one in found)
+
+    _wait(all_ready)
 
 
 def _round(key: str, epoch: int, number: int) -> tuple[Pact, Audit, ReferenceModel]:
@@ -265,6 +293,7 @@ def _cheats_by_round(audit: Audit) -> dict[tuple[int, int], dict[int, str]]:
 
 
 def _await_search() -> None:
+    _wait(lambda: not g.catalogue.activity)
     if g.catalogue.activity:
         abort(_message("Searching the chain", f"Now {g.catalogue.activity}.", 503))
 
@@ -320,5 +349,4 @@ def _csv(text: str) -> Response:
 def _environment() -> Environment:
     found = environment("gridpact.explorer")
     found.globals.update(link=_link)
-    found.filters.update(utc=utc)
     return found

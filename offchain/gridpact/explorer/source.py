@@ -1,4 +1,4 @@
-"""What the pages are made from. A page never waits for a node: it shows the last that was read."""
+"""What the pages are made from. A page never asks a node: it shows what was last read."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -25,6 +25,7 @@ class Pact:
     activity: str | None = None
     problem: str | None = None
     file: str | None = None
+    scanned_block: int = -1  # the audit's trail has every transaction up to this one
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,10 @@
 """Figures and times as a reader expects them."""
 
 import math
+from datetime import datetime
 
 from gridpact.model.horizon import Horizon
+from gridpact.protocol.fixed import utc
 
 MINUS = "\N{MINUS SIGN}"
 _MOST_NAMES = 5
@@ -43,6 +45,12 @@ def figure(value: float | None) -> str:
 def period(horizon: Horizon) -> str:
     first, last = (f"{t.day} {t:%B %Y, %H:%M}" for t in (horizon.starts[0], horizon.end))
     return f"{first} to {last}"
+
+
+def moment(seconds: int) -> str:
+    """A block's timestamp."""
+    time = datetime.fromisoformat(utc(seconds))
+    return f"{time:%H:%M:%S} UTC on {time.day} {time:%B %Y}"
 
 
 def clock(horizon: Horizon) -> str:
