@@ -12,6 +12,7 @@ from gridpact.errors import ChainError, GridpactError, InputError, MismatchError
 if TYPE_CHECKING:
     from gridpact.api.aggregator import Aggregator
     from gridpact.api.auditing import audit_archive, audit_pact
+    from gridpact.api.auditor import Auditor
     from gridpact.api.deployment import deploy_pact, pact_contract
     from gridpact.api.history import History, read_history
     from gridpact.api.running import run_scenario
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Aggregator",
+    "Auditor",
     "ChainError",
     "GridpactError",
     "History",
@@ -43,6 +45,7 @@ __all__ = [
 # Loaded on first use, because web3 and pandas would make every `--help` wait a second.
 _HOMES = {
     "Aggregator": "api.aggregator",
+    "Auditor": "api.auditor",
     "History": "api.history",
     "InProcessProvider": "chain.provider",
     "Run": "api.simulation",

@@ -49,7 +49,7 @@ class _Reader(HTMLParser):
     def handle_starttag(self, tag, attrs):
         self.tree.start(tag, dict(attrs))
         self.open.append(tag)
-        if tag in ("meta", "br"):
+        if tag in ("meta", "br", "input"):
             self.handle_endtag(tag)
 
     def handle_endtag(self, tag):

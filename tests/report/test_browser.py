@@ -17,6 +17,14 @@ onload = () => {
   const found = [...document.querySelectorAll("iframe")].map(({contentDocument: page}) => ({
     charts: [...page.querySelectorAll("svg")].filter(svg => svg.clientHeight > 50).length,
     spill: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+    cut: [...page.querySelectorAll("svg, svg text, #members td")].filter(part => {
+      const box = part.getBoundingClientRect();
+      return box.left < 0 || box.right > page.documentElement.clientWidth;
+    }).length,
+    tiny: [...page.querySelectorAll("svg .middle")].filter(label => {
+      const width = label.getBoundingClientRect().width;
+      return width && width < 4 * label.textContent.length;
+    }).length,
     strangers: page.querySelectorAll("script, img").length,
     colour: getComputedStyle(page.querySelector(".layer")).fill,
     clashes: [...page.querySelectorAll("section")].flatMap(section => {
@@ -53,11 +61,12 @@ def test_nothing_spills_or_collides_on_a_desk_or_a_phone(chromium, honest, hosti
         audit_report(hostile.audit),
         run_report(large),
     ]
-    cases = [(page, 1000) for page in pages] + [(page, 400) for page in pages[:3]]
+    cases = [(page, 1000) for page in pages] + [(page, 390) for page in pages[:3]]
     frames = (f'<iframe width={w} srcdoc="{html.escape(page)}"></iframe>' for page, w in cases)
     dom = chromium(f"<!doctype html><meta charset=utf-8>{MEASURE}{''.join(frames)}", "--dump-dom")
     found = json.loads(html.unescape(re.search("<body>(.*)</body>", dom, re.DOTALL)[1]))
-    sound = {"spill": 0, "strangers": 0, "colour": "rgb(0, 114, 178)", "clashes": []}
+    sound = {"spill": 0, "cut": 0, "tiny": 0, "strangers": 0, "clashes": []}
+    sound["colour"] = "rgb(0, 114, 178)"
     assert found == [sound | {"charts": page.count("<svg")} for page, _ in cases]
 
 

@@ -124,7 +124,8 @@ def test_a_cheat_and_a_silent_member_are_told_apart_and_left_out_of_the_load(hos
     verdict = text(part(page, "verdict"))
     assert f"Proven to have cheated: {HOSTILE[0]}." in verdict
     assert f"{HOSTILE[1]} missed the deadline" in verdict
-    assert text(page.find(".//h1")) == "Not converged at the limit of 6 rounds"
+    assert text(page.find(".//h1")) == f"{HOSTILE[0]} cheated and was ejected"
+    assert "Not converged at the limit of 6 rounds" in verdict
     load = next(part(page, "schedules").iter("svg"))
     total = hostile.schedules_mwh[2:].sum(axis=0)
     np.testing.assert_allclose(heights(load, "layer hue2")[:48:2], total, atol=1)
@@ -140,6 +141,12 @@ def test_a_cheat_that_stays_is_a_warning_and_stands_out_in_the_matrix():
     done = run(given, attacks=["b:proportional:0.9:c"], enforce=False, off_chain=True)
     page = parse(run_report(done))
     assert "cannot be trusted" in text(part(page, "verdict"))
+    assert text(page.find(".//h1")) == "b cheated and was not ejected"
+    assert "b understated c's purchase at" in text(part(page, "verdict"))
+    proofs = page.find("main")[0]
+    sent = done.audit.ledger.epochs[0].rounds[1].submissions[1].proposal[2] / 1e6
+    np.testing.assert_allclose(heights(proofs.find(".//svg"), "false")[::2], sent, atol=1)
+    np.testing.assert_allclose(heights(proofs.find(".//svg"), "honest")[::2], sent * 10, atol=1)
     cells = [
         [float(cell.text) for cell in row[1:]] for row in part(page, "influence").find(".//tbody")
     ]
@@ -156,6 +163,8 @@ def test_a_proof_names_its_transactions_and_the_gas_adds_up():
     *parts, total = (number(text(row[2])) for row in part(page, "gas").find(".//tbody"))
     assert sum(parts) == total == trail.gas_total
     assert tiles(page)["Stakes forfeited"] == 1
+    last = trail.entries[-1].block
+    assert text(part(page, "checked")) == f"Checked against chain {trail.chain_id} at block {last}."
 
 
 def test_refused_calls_are_listed_with_their_sender_and_error():

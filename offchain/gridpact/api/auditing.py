@@ -1,5 +1,6 @@
 """An outside audit, of an archive or of a pact on a chain."""
 
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -55,6 +56,7 @@ def audit_sources(
     confirmations: int,
     progress: Progress,
     scan: bool,
+    read_chain: Callable[[str, str, int, Progress, bool], Audit] = audit_chain,
 ) -> Audit:
     """Audit an archive, a pact on a chain, or the one against the other."""
     archived = audit_file(archive, progress) if archive else None
@@ -63,7 +65,7 @@ def audit_sources(
     address = address or (archived.trail.address if archived and archived.trail else None)
     if not rpc or not address:
         raise InputError("give an archive, or both --rpc and --address.")
-    live = audit_chain(rpc, address, confirmations, progress, scan)
+    live = read_chain(rpc, address, confirmations, progress, scan)
     if archived:
         confirm_against(archived, live, str(archive))
     return live

@@ -1,7 +1,7 @@
 """The verdict on a pact's history."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -39,10 +39,7 @@ class Audit:
     @property
     def challengeable(self) -> list[int]:
         """The proven cheats whom anyone could still have ejected."""
-        deadline = challenge_deadline(self.ledger)
-        if deadline is None or (self.checked and self.checked.time > deadline):
-            return []
-        return [member for member in self.cheats if member in self.ledger.members]
+        return challengeable(self.ledger, self.cheats, self.checked.time if self.checked else 0)
 
     def invitation(self, clock: Callable[[int], str] = utc) -> str | None:
         """Until when a challenge is possible, if one is."""
@@ -186,7 +183,9 @@ class Audit:
     def _cheat(self, member: int) -> dict[str, Any]:
         breach = self.cheats[member]
         sent = self.trail and self.trail.submission(member, breach.epoch, breach.round)
-        deadline = challenge_deadline(self.ledger) if member in self.ledger.members else None
+        deadline = (
+            challenge_deadline(self.ledger) if challengeable(self.ledger, [member], 0) else None
+        )
         return {
             "member": self.ledger.terms.names[member],
             "epoch": breach.epoch,
@@ -199,6 +198,14 @@ class Audit:
             "transaction": sent.transaction if sent else None,
             "sender": sent.sender if sent else None,
         }
+
+
+def challengeable(ledger: Ledger, cheats: Iterable[int], now: int) -> list[int]:
+    """Those of the proven cheats against whom the contract accepts a challenge at that time."""
+    deadline = challenge_deadline(ledger)
+    if deadline is None or now > deadline:
+        return []
+    return [member for member in cheats if member in ledger.members]
 
 
 def challenge_deadline(ledger: Ledger) -> int | None:

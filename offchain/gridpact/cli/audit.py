@@ -5,11 +5,19 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gridpact.cli.console import JsonFlag, OutFolder, note, print_json, progress, say, warn
-from gridpact.cli.flags import Archive, Confirmations, OptionalAddress, OptionalRpc
-from gridpact.errors import MismatchError
+from gridpact.cli.flags import (
+    Archive,
+    Confirmations,
+    DevAccount,
+    Keystore,
+    OptionalAddress,
+    OptionalRpc,
+)
+from gridpact.errors import InputError, MismatchError
 
 if TYPE_CHECKING:
     from gridpact.audit.verdict import Audit
+    from gridpact.model.types import Progress
 
 
 def audit(
@@ -21,20 +29,51 @@ def audit(
         float | None,
         typer.Option(min=0, max=1e6, metavar="ALPHA", help="For the paper's statistic."),
     ] = None,
+    follow: Annotated[
+        bool, typer.Option("--follow", help="Watch until the pact ends, and name each new cheat.")
+    ] = False,
+    challenge: Annotated[
+        bool, typer.Option("--challenge", help="Have each cheat ejected. It costs only gas.")
+    ] = False,
+    keystore: Keystore = None,
+    dev_account: DevAccount = None,
     out: OutFolder = None,
     json: JsonFlag = False,
 ) -> None:
     """Replay a pact from an archive or a chain, and prove any cheating."""
     from dataclasses import replace
 
-    from gridpact.api.auditing import audit_sources
+    from gridpact.api.auditing import audit_chain, audit_sources
     from gridpact.files.output import check_folder
+
+    if (follow or challenge) and not rpc:
+        raise InputError(f"--{'follow' if follow else 'challenge'} needs a chain. Add --rpc.")
+    if (keystore or dev_account is not None) and not challenge:
+        raise InputError(
+            "an audit needs a key only to challenge. Add --challenge, or leave it out."
+        )
+
+    def watch(url: str, pact: str, confirmations: int, report: "Progress", scan: bool) -> "Audit":
+        from gridpact.api.auditor import Auditor
+
+        auditor = Auditor(
+            connection, pact, account=account, challenge=challenge, confirmations=confirmations
+        )
+        auditor.run_to_completion(follow, report)
+        return auditor.audit(report, scan)
 
     if out:
         check_folder(out)
+    if rpc and (follow or challenge):  # before any progress shows, as it may ask for a password
+        from gridpact.chain.connection import Connection
+        from gridpact.chain.keys import load_account
+
+        connection = Connection(rpc)
+        account = load_account(connection, keystore, dev_account) if challenge else None
+    read = watch if follow or challenge else audit_chain
     try:
         with progress() as report:
-            found = audit_sources(archive, rpc, address, confirmations, report, scan=bool(out))
+            found = audit_sources(archive, rpc, address, confirmations, report, bool(out), read)
     except MismatchError as mismatch:
         if json:
             print_json({"cheats": [], "suspect": None, "mismatch": str(mismatch)})
