@@ -1,5 +1,7 @@
 """The verdict on a pact's history."""
 
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -37,13 +39,9 @@ class Audit:
     @property
     def challengeable(self) -> list[int]:
         """The proven cheats whom anyone could still have ejected."""
-        deadline = challenge_deadline(self.ledger)
-        if deadline is None or (self.checked and self.checked.time > deadline):
-            return []
-        return [member for member in self.cheats if member in self.ledger.members]
+        return challengeable(self.ledger, self.cheats, self.checked.time if self.checked else 0)
 
-    @property
-    def invitation(self) -> str | None:
+    def invitation(self, clock: Callable[[int], str] = utc) -> str | None:
         """Until when a challenge is possible, if one is."""
         deadline, names = challenge_deadline(self.ledger), self.ledger.terms.names
         if deadline is None or not (cheats := self.challengeable):
@@ -53,7 +51,7 @@ class Audit:
         return (
             f"{'' if self.checked else 'When this history was saved, '}"
             f"{', '.join(names[member] for member in cheats)} "
-            f"{'can' if self.checked else 'could'} still be challenged until {utc(deadline)}, "
+            f"{'can' if self.checked else 'could'} still be challenged until {clock(deadline)}, "
             f"unless {sooner} sooner."
         )
 
@@ -82,7 +80,13 @@ class Audit:
         if names:
             return f"Proven to have cheated: {', '.join(names)}."
         rounds = [round_ for model in self.ledger.epochs for round_ in model.rounds]
-        return f"No cheating in {sum(len(r.submissions) for r in rounds):,} proposals."
+        sent = Counter(member for round_ in rounds for member in round_.submissions)
+        if unread := sum(n for member, n in sent.items() if self.ledger.schedule(member) is None):
+            return (
+                f"No proven cheating, but {unread:,} of the {sent.total():,} proposals cannot be "
+                "read, and so were not checked."
+            )
+        return f"No cheating in {sent.total():,} proposals."
 
     @property
     def statistic(self) -> str:
@@ -179,7 +183,9 @@ class Audit:
     def _cheat(self, member: int) -> dict[str, Any]:
         breach = self.cheats[member]
         sent = self.trail and self.trail.submission(member, breach.epoch, breach.round)
-        deadline = challenge_deadline(self.ledger) if member in self.ledger.members else None
+        deadline = (
+            challenge_deadline(self.ledger) if challengeable(self.ledger, [member], 0) else None
+        )
         return {
             "member": self.ledger.terms.names[member],
             "epoch": breach.epoch,
@@ -192,6 +198,14 @@ class Audit:
             "transaction": sent.transaction if sent else None,
             "sender": sent.sender if sent else None,
         }
+
+
+def challengeable(ledger: Ledger, cheats: Iterable[int], now: int) -> list[int]:
+    """Those of the proven cheats against whom the contract accepts a challenge at that time."""
+    deadline = challenge_deadline(ledger)
+    if deadline is None or now > deadline:
+        return []
+    return [member for member in cheats if member in ledger.members]
 
 
 def challenge_deadline(ledger: Ledger) -> int | None:
