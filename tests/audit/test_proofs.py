@@ -13,11 +13,11 @@ from gridpact.client import attacks as attacks_module
 from gridpact.client.attacks import STRENGTHS, _shift, tamper
 from gridpact.client.driver import Client
 from gridpact.client.member import Member
-from gridpact.protocol.actions import OffChainPact
 from gridpact.protocol.feasible import feasible_set
 from gridpact.protocol.feasible.summed import SummedBounds
 from gridpact.protocol.feasible.window import Window
 from gridpact.protocol.ledger import Cause
+from gridpact.protocol.off_chain import OffChainPact
 from gridpact.simulation.run import run
 from tests.pacts import PROTOCOLS, declared
 

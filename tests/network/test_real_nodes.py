@@ -19,8 +19,8 @@ from gridpact.client import driver
 from gridpact.client.driver import Client
 from gridpact.client.member import Member
 from gridpact.devnode.accounts import dev_account
-from gridpact.protocol.actions import OffChainPact
 from gridpact.protocol.feasible import feasible_set
+from gridpact.protocol.off_chain import OffChainPact
 from gridpact.simulation.testnet import deploy_test_pact
 from tests.faults import PASSING_ERRORS, answer, error, proxy
 from tests.pacts import mine

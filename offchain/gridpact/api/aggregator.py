@@ -17,12 +17,14 @@ from gridpact.chain.events import checked
 from gridpact.chain.follower import Follower, follow
 from gridpact.chain.gas import on_this_chain
 from gridpact.chain.keys import Signer, address_of, as_signer
+from gridpact.chain.pact_keys import pact_secret
 from gridpact.chain.scan import scan_transactions
 from gridpact.client.attacks import parse_attack
 from gridpact.client.background import Background
 from gridpact.client.checks import Conditions, Limits, accept_terms
 from gridpact.client.driver import Client
 from gridpact.client.member import Member
+from gridpact.client.sealing import Sealer
 from gridpact.client.strategy import Strategy
 from gridpact.errors import ChainError, InputError, located
 from gridpact.files.config import check_flags
@@ -32,7 +34,7 @@ from gridpact.fleet.options import LogOptions, market_zone
 from gridpact.fleet.source import read_fleet
 from gridpact.market.bids import BidOptions
 from gridpact.model.types import Floats, Progress, no_progress
-from gridpact.protocol.feasible import feasible_set
+from gridpact.protocol.feasible import FeasibleSet, feasible_set
 from gridpact.protocol.fixed import WH_PER_MWH
 from gridpact.protocol.ledger import Ledger, Phase
 from gridpact.protocol.terms import ENERGY_ALLOWANCE
@@ -88,14 +90,19 @@ class Aggregator:
             )
         if isinstance(strategy, str):
             strategy = parse_attack(strategy, terms, number)
-        self._member = Member(number, feasible, strategy, enforce)
+        sealer = (
+            _sealer(follower, signer, number, feasible)
+            if follower.ledger.spec.model.sealed
+            else None
+        )
+        self._member = Member(number, feasible, strategy, enforce, sealer)
         self._client = Client(
             ChainBackend(follower, {number: signer}), [self._member], retry_while_staked=True
         )
         self._log(*notes, level=logging.INFO)
         self._log(*warnings)
         state = follower.contract.state()
-        self._staked = number in state.epochs[-1].members and state.phase < Phase.SETTLED
+        self._staked = number in state.epochs[0].members and state.phase < Phase.SETTLED
         if state.phase == Phase.JOINING and number not in state.epochs[0].members:
             self._log(*accept_terms(terms, _conditions(follower, signer), Limits(**limits)))
         elif self._staked:
@@ -214,6 +221,12 @@ def _as_file(table: object) -> File:
     from gridpact.api.frames import frame_file  # loads pandas
 
     return frame_file(table)
+
+
+def _sealer(follower: Follower, signer: Signer, number: int, feasible: FeasibleSet) -> Sealer:
+    connection, address = follower.contract.connection, follower.contract.address
+    secret = pact_secret(connection, signer, address)
+    return Sealer(number, secret, feasible.digest(), connection.chain_id, address)
 
 
 def member_number(follower: Follower, signer: Signer) -> int:

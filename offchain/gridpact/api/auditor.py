@@ -10,6 +10,7 @@ from gridpact.chain.connection import Connection, Rpc
 from gridpact.chain.events import checked, read_trail
 from gridpact.chain.follower import follow
 from gridpact.chain.keys import Signer, address_of, as_signer
+from gridpact.chain.pact_keys import auditor_secret
 from gridpact.chain.scan import scan_transactions
 from gridpact.client.driver import Client
 from gridpact.client.watchtower import OUTSIDER, Watchtower
@@ -25,7 +26,8 @@ class Auditor:
     Args:
         rpc: A `Web3` or a node's URL.
         address: The pact's contract.
-        account: What pays the gas of the challenges. It need not be a member's.
+        account: What pays the gas of the challenges. It need not be a member's. The account of
+            a sealed pact's auditor also opens every proposal.
         challenge: Whether to have each cheat ejected. Without it, nothing is ever sent.
         confirmations: How many blocks must follow a block before it is read.
     """
@@ -43,7 +45,8 @@ class Auditor:
             raise InputError("challenge=True sends transactions. Give an account to pay the gas.")
         signers = {} if account is None else {OUTSIDER: as_signer(account)}
         self._follower = follow(rpc, address, confirmations)
-        self._tower = Watchtower(challenge)
+        secret = auditor_secret(self._follower, signers[OUTSIDER]) if signers else 0
+        self._tower = Watchtower(challenge, secret, approve=challenge and bool(secret))
         self._client = Client(ChainBackend(self._follower, signers), [self._tower])
         if challenge:
             self._check_account(address_of(signers[OUTSIDER]))

@@ -12,7 +12,9 @@ from gridpact.chain.deployer import deploy
 from gridpact.chain.encoding import encode_options, encode_terms
 from gridpact.chain.follower import follow
 from gridpact.chain.keys import Signer, address_of, as_signer, dev_signers, require_test_chain
+from gridpact.chain.pact_keys import account_secret
 from gridpact.errors import InputError
+from gridpact.protocol.masks import public_key
 from gridpact.protocol.names import Protocol
 from gridpact.protocol.terms import Terms
 from gridpact.protocol.versions import spec_of
@@ -63,7 +65,8 @@ def check_deployer(scenario: LoadedScenario, signer: Signer) -> None:
 
 def terms_on(connection: Connection, scenario: LoadedScenario, daily: bool = False) -> Terms:
     """The terms to deploy now. `daily` ones come out the same for every party."""
-    terms = scenario.terms(addresses_on(connection, scenario), now := connection.now())
+    addresses, now = addresses_on(connection, scenario), connection.now()
+    terms = scenario.terms(addresses, now, auditor_key_on(connection, scenario))
     closing = closing_time(scenario, now, daily)
     for line in timing_warnings(scenario, closing, now):
         logging.getLogger("gridpact").warning("%s", line)
@@ -82,6 +85,16 @@ def addresses_on(connection: Connection, scenario: LoadedScenario) -> list[str]:
             raise InputError(f"{place}: has no account. Add its address, or a dev_account.")
     own = dict(zip(numbers, dev_signers(connection, numbers) if numbers else (), strict=True))
     return [p.address or address_of(own[p.dev_account or 0]) for p in scenario.parties]
+
+
+def auditor_key_on(connection: Connection, scenario: LoadedScenario) -> bytes | None:
+    """The key of a test auditor. Each kind of test chain has accounts of its own."""
+    if not scenario.auditor or (number := scenario.auditor.dev_account) is None:
+        return None
+    require_test_chain(
+        connection, f"{scenario.source}, auditor, dev_account", "Give its public_key."
+    )
+    return public_key(account_secret(connection, dev_signers(connection, [number])[0]))
 
 
 def construction(terms: Terms) -> dict[str, Any]:

@@ -40,7 +40,8 @@ class History:
     def proposals(self) -> pd.DataFrame:
         """MWh by `epoch`, `round`, `member` and `target`, the member that a block is for.
 
-        In sharing, a member proposes only for itself.
+        In sharing, a member proposes only for itself. A sealed member has rows only if its secret
+        is known.
         """
         return self._table(self._proposals(), ("member", "target"), self._slots)
 
@@ -112,8 +113,8 @@ class History:
 
     def _proposals(self) -> Iterator[_Row]:
         for epoch, model in enumerate(self._ledger.epochs):
-            for number, round_ in enumerate(model.rounds):
-                for member, made in sorted(round_.submissions.items()):
+            for number in range(len(model.rounds)):
+                for member, made in sorted(model.readable(number).items()):
                     targets = model.members if model.proposes_for_others else [member]
                     for target, block in zip(targets, made.proposal / WH_PER_MWH, strict=True):
                         yield (epoch, number, self._names[member], self._names[target]), block

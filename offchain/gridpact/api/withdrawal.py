@@ -22,7 +22,7 @@ def withdraw(follower: Follower, signer: Signer, payee: str) -> int:
     ledger, name = follower.sync(), follower.ledger.terms.names[number]
     if number in ledger.withdrawn:
         raise InputError(f"{name!r} has already been paid.")
-    if number not in ledger.members:
+    if not ledger.is_owed(number):
         raise InputError(f"{name!r} is {ledger.member_status(number)}, and is owed nothing.")
 
     def send(step: Step) -> Ledger:
@@ -40,7 +40,7 @@ def withdraw(follower: Follower, signer: Signer, payee: str) -> int:
             f"the pact is not over: it is {ledger.status}. Run the aggregator, or withdraw "
             f"once the chain has a block after {utc(end)}."
         )
-    owed = connection.balance(contract.address) // (len(ledger.members) - len(ledger.withdrawn))
+    owed = ledger.payout_wei(number, connection.balance(contract.address))
     for _ in range(_TRIES):
         if revert := contract.simulate(
             ledger.terms.members[number].address, backend.call(number, Step.WITHDRAW).data

@@ -12,6 +12,7 @@ from pydantic_core import from_json
 
 from gridpact.audit.proofs import Prover
 from gridpact.audit.replay import confirm_result, replay_submission
+from gridpact.audit.saved_keys import SavedKeys, restore_keys, save_keys
 from gridpact.audit.trail import Trail
 from gridpact.audit.verdict import Audit
 from gridpact.errors import InputError, MismatchError
@@ -20,7 +21,7 @@ from gridpact.model.types import Progress, no_progress
 from gridpact.protocol.ledger import Cause, Ledger, Phase
 from gridpact.protocol.reference import Round
 from gridpact.protocol.spec import Spec
-from gridpact.protocol.terms import Member, Rules, Terms
+from gridpact.protocol.terms import PPB, Grid, Member, Rules, Terms
 from gridpact.protocol.validation import check_terms
 from gridpact.protocol.versions import SPECS, UnknownSpecError, find_spec
 
@@ -37,6 +38,10 @@ class _Terms(BaseModel):
     slot_minutes: int = Field(ge=MIN_SLOT_MINUTES, le=MAX_SLOT_MINUTES)
     market: list[tuple[_Int64, _Int64, _Int64, _Int64]]
     rules: Rules
+    # From version 3 on.
+    late_penalty_ppb: int = PPB
+    grid: Grid | None = None
+    auditor_key: Annotated[str, Field(pattern="^0[23][0-9a-f]{64}$")] | None = None
 
 
 class _Submission(BaseModel):
@@ -58,7 +63,7 @@ class _Round(BaseModel):
 
 class _Epoch(BaseModel):
     members: set[int] = Field(min_length=1)
-    opened_by: Literal["none", "silence", "stationarity", "consistency"]
+    opened_by: Literal["none", "silence", "stationarity", "consistency", "schedule", "key"]
     rounds: list[_Round]
 
 
@@ -71,6 +76,9 @@ class _Pact(BaseModel):
     withdrawn: set[int]
     epochs: list[_Epoch]
     chain: Trail | None
+    slashed: set[int] = set()
+    held_until: int = Field(default=0, ge=0, lt=2**40)
+    keys: SavedKeys = SavedKeys()
 
 
 def archive_text(audit: Audit) -> str:
@@ -158,6 +166,15 @@ def confirm_against(archived: Audit, live: Audit, source: str) -> None:
 
 def _document(audit: Audit) -> dict[str, Any]:
     ledger, terms = audit.ledger, audit.ledger.terms
+    options: dict[str, Any] = {}
+    escrow: dict[str, Any] = {"keys": save_keys(ledger.keys)} if ledger.spec.model.sealed else {}
+    if ledger.spec.refunds_the_late:
+        escrow |= {"slashed": sorted(ledger.slashed), "held_until": ledger.held_until}
+        options = {
+            "late_penalty_ppb": terms.late_penalty_ppb,
+            "grid": terms.grid and asdict(terms.grid),
+            "auditor_key": terms.auditor_key and terms.auditor_key.hex(),
+        }
     return {
         "terms": {
             "protocol": terms.protocol,
@@ -166,10 +183,12 @@ def _document(audit: Audit) -> dict[str, Any]:
             "slot_minutes": terms.horizon.slot_minutes,
             "market": terms.market.tolist(),
             "rules": asdict(terms.rules),
+            **options,
         },
         "phase": ledger.phase.name.lower(),
         "deadline": ledger.deadline,
         **{key: sorted(getattr(ledger, key)) for key in ("joined", "approved", "withdrawn")},
+        **escrow,
         "epochs": [
             {
                 "members": list(model.members),
@@ -212,11 +231,15 @@ def _replay(pact: _Pact, spec: Spec, progress: Progress) -> Audit:
     _expect(len(given.starts) == len(given.market), "the slots do not match the market.")
     horizon = Horizon(tuple(map(fixed_offset, given.starts)), given.slot_minutes)
     market = np.array(given.market, np.int64)
-    ledger = Ledger(Terms(spec.protocol, given.members, horizon, market, given.rules, spec.version))
+    options = given.late_penalty_ppb, given.grid, bytes.fromhex(given.auditor_key or "") or None
+    basics = spec.protocol, given.members, horizon, market, given.rules, spec.version
+    ledger = Ledger(Terms(*basics, *options), keys=restore_keys(pact.keys))
     check_terms(ledger.terms)
     _expect(
         pact.joined <= set(range(len(given.members))), "a member that joined is not in the terms."
     )
+    sealed = pact.joined if spec.model.sealed else set()
+    _expect(ledger.keys.seals.keys() == sealed, "its keys are not those of its members.")
     ledger.joined, prover = set(pact.joined), Prover(ledger)
     for index, epoch in enumerate(pact.epochs):
         cause = Cause[epoch.opened_by.upper()]
@@ -237,6 +260,10 @@ def _replay(pact: _Pact, spec: Spec, progress: Progress) -> Audit:
         prover.catch_up()
     ledger.phase, ledger.deadline = Phase[pact.phase.upper()], pact.deadline
     ledger.approved, ledger.withdrawn = pact.approved, pact.withdrawn
+    ledger.slashed, ledger.held_until = pact.slashed, pact.held_until
+    convicted = {e.member for e in ledger.ejections if e.cause != Cause.SILENCE}
+    if spec.refunds_the_late or pact.slashed:
+        _expect(convicted <= pact.slashed <= _convictable(prover), "its convictions are wrong.")
     _check_ending(ledger, pact.chain)
     return Audit(ledger, prover.cheats, pact.chain)
 
@@ -251,7 +278,13 @@ def _valid_next_epoch(prover: Prover, members: set[int], cause: Cause) -> bool:
         return False
     if cause == Cause.SILENCE:
         return members == set(ledger.epochs[-1].rounds[-1].submissions)
-    return cause != Cause.NONE and len(leaving) == 1 and leaving <= prover.cheats.keys()
+    return cause != Cause.NONE and len(leaving) == 1 and leaving <= _convictable(prover)
+
+
+def _convictable(prover: Prover) -> set[int]:
+    """The proven cheats, and those who were summoned and did not answer in time."""
+    summoned = (member for member, seal in prover.ledger.keys.seals.items() if seal.due)
+    return {*prover.catch_up(), *summoned}
 
 
 def _check_ending(ledger: Ledger, trail: Trail | None) -> None:
@@ -264,7 +297,8 @@ def _check_ending(ledger: Ledger, trail: Trail | None) -> None:
         )
         _expect((ledger.phase == Phase.JOINING) != bool(ledger.epochs), "its epochs are missing.")
     _expect(
-        ledger.approved | ledger.withdrawn <= set(ledger.members),
+        ledger.approved <= set(ledger.members)
+        and all(m in ledger.members or ledger.can_be_slashed(m) for m in ledger.withdrawn),
         "an inactive member approved or was paid.",
     )
     if trail:

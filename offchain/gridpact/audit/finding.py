@@ -34,7 +34,20 @@ class Finding:
 def explain(ledger: Ledger, breach: Breach) -> Finding:
     if breach.challenge.cause == Cause.STATIONARITY:
         return _misstatement(ledger, breach)
-    return _contradiction(ledger, breach)
+    if breach.challenge.cause == Cause.CONSISTENCY:
+        return _contradiction(ledger, breach)
+    return _invalid(ledger, breach)
+
+
+def _invalid(ledger: Ledger, breach: Breach) -> Finding:
+    """What only a sealed pact lets through. Its secret shows it, and no schedule is needed."""
+    member, nothing = breach.challenge.member, np.zeros(0)
+    deed = "gave the auditor a false key, so that its proposals could not be checked."
+    if breach.challenge.cause == Cause.SCHEDULE:
+        fault = ledger.epochs[breach.epoch].fault(breach.round, member)
+        deed = f"sent a masked proposal with {fault}."
+    figures = "Anyone who has its secret can check that."
+    return Finding("all the others", deed, figures, Series("", nothing), Series("", nothing))
 
 
 def _misstatement(ledger: Ledger, breach: Breach) -> Finding:
@@ -79,8 +92,7 @@ def _contradiction(ledger: Ledger, breach: Breach) -> Finding:
     indices = breach.challenge.indices
     places = indices[:2], indices[2:]
     sent, better = (
-        ledger.epochs[e].own(ledger.epochs[e].rounds[r].submissions[breach.challenge.member])
-        for e, r in places
+        ledger.epochs[e].own(ledger.epochs[e].read(r, breach.challenge.member)) for e, r in places
     )
     this, other = (f"round {r}" + f" of epoch {e}" * (indices[0] != indices[2]) for e, r in places)
     gap_wh = float(sent[t] - better[t])

@@ -29,9 +29,9 @@ class Breach:
     challenge: Challenge
     epoch: int
     round: int
-    slot: int
-    amount: float
-    rounding_bound: float
+    slot: int = 0
+    amount: float = 0.0
+    rounding_bound: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,17 +59,26 @@ class Prover:
         self._checks = [_CHECKS[proof] for proof in ledger.spec.proofs]
         self._conditions: list[list[_Optimality]] = [[] for _ in ledger.terms.members]
         self._position = (0, 0, 0)  # epoch, round and submissions seen in it
+        sealed = range(len(ledger.terms.members) * ledger.spec.model.sealed)
+        self._unread: dict[int, list[tuple[ReferenceModel, int]]] = {
+            member: [] for member in sealed
+        }
 
     def catch_up(self) -> dict[int, Breach]:
-        first_epoch, first_round, seen = self._position
+        """A sealed member's proposals wait until its secret is known."""
+        keys, (first_epoch, first_round, seen) = self.ledger.keys, self._position
+        for member in [member for member in self._unread if keys.secret(member)]:
+            if keys.gave_false_secret(member, self.ledger.terms.auditor_key):
+                self.cheats[member] = Breach(Challenge(member, Cause.KEY, (0, 0, 0, 0)), 0, 0)
+            for model, number in self._unread.pop(member):
+                self._check(model, number, member)
         for model in self.ledger.epochs[first_epoch:]:
             for number, round_ in islice(enumerate(model.rounds), first_round, None):
-                for submission in islice(round_.submissions.values(), seen, None):
-                    if submission.member not in self.cheats:
-                        condition = _optimality(model, number, submission)
-                        if breach := self._first_breach(model, submission, condition):
-                            self.cheats[submission.member] = breach
-                        self._conditions[submission.member].append(condition)
+                for member in islice(round_.submissions, seen, None):
+                    if member in self._unread:
+                        self._unread[member].append((model, number))
+                    else:
+                        self._check(model, number, member)
                 self._position, seen = (model.epoch, number, len(round_.submissions)), 0
             first_round = 0
         return self.cheats
@@ -80,6 +89,20 @@ class Prover:
         submission = Submission(member, proposal, model.anchor(member))
         condition = _optimality(model, model.closed_rounds, submission)
         return self._first_breach(model, submission, condition)
+
+    def _check(self, model: ReferenceModel, number: int, member: int) -> None:
+        if member in self.cheats:
+            return
+        if model.fault(number, member):
+            place = model.epoch, number
+            self.cheats[member] = Breach(
+                Challenge(member, Cause.SCHEDULE, (*place, *place)), *place
+            )
+            return
+        condition = _optimality(model, number, submission := model.read(number, member))
+        if breach := self._first_breach(model, submission, condition):
+            self.cheats[member] = breach
+        self._conditions[member].append(condition)
 
     def _first_breach(
         self, model: ReferenceModel, submission: Submission, condition: _Optimality

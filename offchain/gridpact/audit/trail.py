@@ -6,7 +6,19 @@ from functools import cached_property
 from statistics import median
 from typing import Literal
 
-Kind = Literal["deployed", "joined", "submitted", "ejected", "approved", "phase", "withdrawn"]
+Kind = Literal[
+    "deployed",
+    "joined",
+    "submitted",
+    "ejected",
+    "slashed",
+    "summoned",
+    "revealed",
+    "approved",
+    "waived",
+    "phase",
+    "withdrawn",
+]
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from gridpact.audit.proofs import Breach
 from gridpact.audit.trail import Checked, Trail
 from gridpact.protocol.fixed import WH_PER_MWH, utc
 from gridpact.protocol.ledger import Cause, Ledger, Phase
+from gridpact.protocol.reference import Outcome
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class Audit:
 
     def invitation(self, clock: Callable[[int], str] = utc) -> str | None:
         """Until when a challenge is possible, if one is."""
-        deadline, names = challenge_deadline(self.ledger), self.ledger.terms.names
+        deadline, names = self.ledger.challenge_deadline, self.ledger.terms.names
         if deadline is None or not (cheats := self.challengeable):
             return None
         review = self.ledger.phase == Phase.REVIEW
@@ -111,8 +112,7 @@ class Audit:
             f"{names[e.member]} missed the deadline of epoch {e.epoch}, round {e.round}, "
             "and was ejected."
             if e.cause == Cause.SILENCE
-            else f"{names[e.member]} was ejected in epoch {e.epoch}, round {e.round}, for a breach "
-            f"of {e.cause.name.lower()} in proposals that this audit cannot read."
+            else f"{names[e.member]} did not answer the auditor's summons, and was ejected."
             for e in ledger.ejections
             if e.cause == Cause.SILENCE or e.member not in self.cheats
         ]
@@ -134,6 +134,15 @@ class Audit:
                     f"{min(totals) / WH_PER_MWH:,.3f} to {max(totals) / WH_PER_MWH:,.3f} MWh. A "
                     "fleet's need is fixed, but such a change is no proof and costs no stake."
                 )
+        if self.ledger.outcome == Outcome.INVALID_SUM:
+            found.append("the last round's total cannot be honest, so the pact has no result.")
+        if sealed := [m for m in self.ledger.keys.seals if not self.ledger.keys.secret(m)]:
+            who = "only the auditor can" if self.ledger.terms.auditor_key else "nobody can"
+            found.append(
+                f"the proposals of {len(sealed)} members are sealed. Each round's total and price, "
+                "and each ejection, were verified. Whether those members' schedules are valid and "
+                f"consistent was not checked, and {who} check it."
+            )
         if self.trail and any(entry.gas is None for entry in self.trail.entries):
             found.append("the node has no receipt for some transactions, so their gas is left out.")
         return found
@@ -143,7 +152,12 @@ class Audit:
         return {member: explain(self.ledger, breach) for member, breach in self.cheats.items()}
 
     def fate(self, member: int) -> str:
-        return "It was not ejected." if member in self.ledger.members else "It was ejected."
+        ledger = self.ledger
+        if member in ledger.members:
+            return "It lost its stake." if member in ledger.slashed else "It was not ejected."
+        if ledger.can_be_slashed(member):
+            return "It was ejected as late, and has not been convicted."
+        return "It was ejected."
 
     def accusation(self, member: int) -> str:
         """A member's first breach, in plain words."""
@@ -184,7 +198,7 @@ class Audit:
         breach = self.cheats[member]
         sent = self.trail and self.trail.submission(member, breach.epoch, breach.round)
         deadline = (
-            challenge_deadline(self.ledger) if challengeable(self.ledger, [member], 0) else None
+            self.ledger.challenge_deadline if challengeable(self.ledger, [member], 0) else None
         )
         return {
             "member": self.ledger.terms.names[member],
@@ -202,17 +216,7 @@ class Audit:
 
 def challengeable(ledger: Ledger, cheats: Iterable[int], now: int) -> list[int]:
     """Those of the proven cheats against whom the contract accepts a challenge at that time."""
-    deadline = challenge_deadline(ledger)
+    deadline = ledger.challenge_deadline
     if deadline is None or now > deadline:
         return []
-    return [member for member in cheats if member in ledger.members]
-
-
-def challenge_deadline(ledger: Ledger) -> int | None:
-    """The last second at which the contract can accept a challenge, as things stand."""
-    rules, after_closing = ledger.terms.rules, ledger.spec.challenges_after_closing
-    if ledger.phase == Phase.RUNNING:
-        return rules.closing_time + rules.challenge_seconds * after_closing
-    if ledger.phase == Phase.REVIEW:
-        return ledger.deadline if after_closing else min(ledger.deadline, rules.closing_time)
-    return None
+    return [member for member in cheats if ledger.can_be_slashed(member)]

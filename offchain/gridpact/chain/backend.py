@@ -11,7 +11,7 @@ from gridpact.chain.keys import Signer, address_of
 from gridpact.chain.sender import Call, PendingTransaction, estimate_call
 from gridpact.errors import ChainError, NoFundsError
 from gridpact.model.types import Progress, no_progress
-from gridpact.protocol.actions import Action, Challenge, Step, Submit
+from gridpact.protocol.actions import Action, Challenge, JoinSealed, Reveal, Step, Submit, Summons
 from gridpact.protocol.fixed import pack
 from gridpact.protocol.ledger import Ledger
 from gridpact.protocol.terms import GAS_CAP
@@ -20,6 +20,7 @@ from gridpact.protocol.terms import GAS_CAP
 _LOST_RACE = {
     *("WrongPhase", "WrongRound", "WrongBasis", "NotActive", "TooEarly", "TooLate"),
     *("AlreadyJoined", "AlreadySubmitted", "AlreadyWithdrawn", "NoSuchRecord", "NoBreach"),
+    "AlreadySummoned",
 }
 # A failing request is retried only briefly, because the next step starts from a newer block.
 _REQUEST_SECONDS = 0.7
@@ -87,7 +88,9 @@ class ChainBackend:
     def call(self, member: int, action: Action) -> Call:
         contract, terms = self.follower.contract, self.follower.ledger.terms
         data = contract.encode(*self._arguments(member, action))
-        stake = terms.rules.stake_wei if action is Step.JOIN else 0
+        stake = (
+            terms.rules.stake_wei if action is Step.JOIN or isinstance(action, JoinSealed) else 0
+        )
         return Call(contract.address, data, action_gas(terms, action), stake)
 
     def _advance(self, member: int, action: Action, call: Call) -> bool:
@@ -141,7 +144,8 @@ class ChainBackend:
         # All members try these at the same time and only one can succeed, so simulate them first.
         contested = isinstance(action, Challenge) or action is Step.ENFORCE_DEADLINE
         sender = address_of(self._signers[member])
-        if (contested or failed) and self._would_revert(None if contested else sender, call):
+        anyone = contested and not isinstance(action, Summons)
+        if (contested or failed) and self._would_revert(None if anyone else sender, call):
             return None
         # Estimates are slow on eth-tester, so the bounds alone serve where they are known to hold.
         if failed or not usual_prices:
@@ -201,11 +205,20 @@ class ChainBackend:
             case Submit(proposal):
                 epoch = len(ledger.epochs) - 1
                 return "submit", epoch, ledger.rounds, ledger.history_hash, pack(proposal)
+            case JoinSealed(seal, signature):
+                keys = seal.key, seal.encrypted_secret, seal.fleet_tag
+                return "joinSealed", member, *keys, signature
+            case Reveal(secret):
+                return "reveal", member, secret
+            case Summons(cheat):
+                return "enforceSummons" if ledger.keys.seals[cheat].due else "summon", cheat
+            case Challenge(cheat, _, indices) if ledger.keys.seals:
+                return "challengeWithKey", cheat, ledger.keys.secret(cheat), *indices
             case Challenge(cheat, cause, indices):
                 return f"challenge{cause.name.capitalize()}", cheat, *indices
             case Step.JOIN:
                 return action.value, member
-            case Step.APPROVE:
+            case Step.APPROVE | Step.APPROVE_AS_AUDITOR:
                 return action.value, ledger.history_hash
             case Step.WITHDRAW:
                 return action.value, self._payee or address_of(self._signers[member])

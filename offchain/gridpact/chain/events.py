@@ -16,7 +16,7 @@ from gridpact.chain.receipts import Receipts
 from gridpact.errors import ChainError, MismatchError
 from gridpact.model.types import Progress, no_progress
 from gridpact.protocol.fixed import pack
-from gridpact.protocol.ledger import Phase
+from gridpact.protocol.ledger import Cause, Phase
 from gridpact.protocol.spec import Standalone
 
 _KINDS: dict[str, Kind] = {
@@ -24,7 +24,11 @@ _KINDS: dict[str, Kind] = {
     "Joined": "joined",
     "Submitted": "submitted",
     "Ejected": "ejected",
+    "Slashed": "slashed",
+    "Summoned": "summoned",
+    "Revealed": "revealed",
     "Approved": "approved",
+    "AuditorApproved": "waived",
     "PhaseChanged": "phase",
     "Withdrawn": "withdrawn",
 }
@@ -54,12 +58,16 @@ def read_trail(
         Joined=len(ledger.joined),
         Submitted=len(digests),
         Ejected=len(ledger.ejections),
+        Slashed=len(ledger.slashed) - sum(e.cause != Cause.SILENCE for e in ledger.ejections),
+        Summoned=sum(seal.due > 0 for seal in ledger.keys.seals.values()),
+        Revealed=sum(seal.secret > 0 for seal in ledger.keys.seals.values()),
+        AuditorApproved=ledger.keys.auditor_approved,
         Withdrawn=len(ledger.withdrawn),
         Created=int(not standalone),
     )
     if standalone:
         add_entry("deployed", creation_transaction(contract)["hash"], first)
-    phase, approvals, total = Phase.JOINING, 0, missing.total()
+    phase, approvals, total = Phase.JOINING, 0, (+missing).total()
     for events in _events_through(
         contract, first, follower.block.number if follower.block else first
     ):
@@ -76,7 +84,7 @@ def read_trail(
             approvals = 0 if name == "Ejected" else approvals + (name == "Approved")
             size = {"Submitted": 3, "Ejected": 2, "PhaseChanged": 0, "Created": 0}.get(name, 1)
             add_entry(_KINDS[name], event["transactionHash"], event["blockNumber"], *values[:size])
-            progress("reading transactions", total - missing.total(), total)
+            progress("reading transactions", total - (+missing).total(), total)
         if not +missing and (phase, approvals) == (ledger.phase, len(ledger.approved)):
             return Trail(contract.connection.chain_id, contract.address, tuple(entries))
     raise ChainError(

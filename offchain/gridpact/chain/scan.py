@@ -41,6 +41,7 @@ def scan_transactions(
         last = min(last, max(with_events) + LATE_BLOCKS)
     last = max(last, *with_events)
     end_of_life = terms.rules.closing_time + terms.rules.challenge_seconds
+    end_of_life = max(end_of_life, follower.ledger.held_until)
     found: dict[str, Transaction] = {}
     gap = None
 

@@ -11,7 +11,7 @@ from gridpact.audit.status import describe
 from gridpact.client.background import Background
 from gridpact.errors import ChainError, GridpactError, MismatchError, NoFundsError
 from gridpact.model.types import Progress, no_progress
-from gridpact.protocol.actions import Action, Challenge, Step
+from gridpact.protocol.actions import Action, Challenge, JoinSealed, Step
 from gridpact.protocol.ledger import Ledger
 from gridpact.protocol.revert import Revert
 
@@ -79,7 +79,7 @@ class Client:
         if self._prover is None or self._prover.ledger is not ledger:
             self._prover = Prover(ledger)
         self._prover.catch_up()
-        staked = any(member.number in ledger.members for member in self._members)
+        staked = any(ledger.can_be_slashed(member.number) for member in self._members)
         self.set_risk_deadline(ledger, now, staked and not ledger.ended)
         return self._prover, now
 
@@ -121,6 +121,7 @@ class Client:
         return idle and prover.ledger.ended
 
     def _perform(self, member: Participant, action: Action, now: int) -> None:
+        joining = action is Step.JOIN or isinstance(action, JoinSealed)
         try:
             with self._as_chain_error():
                 self._busy |= self._backend.perform(member.number, action)
@@ -128,10 +129,10 @@ class Client:
             member.discard_proposal()
             raise
         except ChainError:
-            if action is Step.JOIN:  # the node may have accepted it despite the error
+            if joining:  # the node may have accepted it despite the error
                 self.set_risk_deadline(self.prover.ledger, now, at_risk=True)
             raise
-        if action is Step.JOIN:
+        if joining:
             self.set_risk_deadline(self.prover.ledger, now, at_risk=True)
 
     def _challenge(self, member: Participant, prover: Prover, now: int) -> bool:
@@ -166,7 +167,7 @@ class Client:
     def set_risk_deadline(self, ledger: Ledger, now: int, at_risk: bool) -> None:
         """Record until when a stake can be lost, which is how long failures are retried."""
         rules = ledger.terms.rules
-        left = rules.closing_time + rules.challenge_seconds - now
+        left = max(rules.closing_time + rules.challenge_seconds, ledger.held_until) - now
         self._at_risk_until = time.monotonic() + left if at_risk and self._retry_while_staked else 0
 
     def _should_retry(self, error: GridpactError) -> bool:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 from gridpact.audit.proofs import Prover
 from gridpact.audit.verdict import Audit, challengeable
-from gridpact.protocol.actions import Action, Challenge
+from gridpact.protocol.actions import Action, Challenge, Step, Summons
+from gridpact.protocol.ledger import Ledger, Phase
 
 OUTSIDER = -1  # its number in the client, which no member has
 
@@ -21,6 +22,9 @@ class Watchtower:
     """
 
     challenge: bool
+    secret: int = field(default=0, repr=False)  # of a sealed pact's auditor
+    approve: bool = False  # whether that auditor waives the challenge window once all is checked
+    announce: bool = True
     number: int = OUTSIDER
     pending: bool = field(default=False, init=False)
     abandoned: bool = field(default=False, init=False)
@@ -28,16 +32,31 @@ class Watchtower:
 
     def decide(self, prover: Prover, now: int) -> Action | None:
         ledger, rules = prover.ledger, prover.ledger.terms.rules
-        last = max(ledger.deadline, rules.closing_time + rules.challenge_seconds)
+        if self.secret:
+            ledger.keys.unlock_as_auditor(self.secret)
+            prover.catch_up()
+        last = max(ledger.deadline, ledger.held_until, rules.closing_time + rules.challenge_seconds)
         self.abandoned = now > last + rules.round_seconds
         self.pending = bool(self.challenges(prover, now))
-        self._announce(prover)
-        return None
+        if self.announce:
+            self._announce(prover)
+        waiting = ledger.phase == Phase.REVIEW and not ledger.keys.auditor_approved
+        checked = not self.pending and not _unread(ledger) and now <= ledger.deadline
+        return Step.APPROVE_AS_AUDITOR if self.approve and waiting and checked else None
 
     def challenges(self, prover: Prover, now: int) -> list[Challenge]:
         """All of them, since the members that would share the work may be in league."""
-        cheats = challengeable(prover.ledger, prover.cheats, now) if self.challenge else []
-        return [prover.cheats[cheat].challenge for cheat in cheats]
+        ledger, keys = prover.ledger, prover.ledger.keys
+        if not self.challenge:
+            return []
+        found = [
+            prover.cheats[cheat].challenge for cheat in challengeable(ledger, prover.cheats, now)
+        ]
+        for member in challengeable(ledger, _unread(ledger), now):
+            due = keys.seals[member].due
+            if due < now if due else self.secret and now <= keys.summons_deadline:
+                found.append(Summons(member))
+        return found
 
     def discard_proposal(self) -> None:
         """It proposes nothing."""
@@ -50,3 +69,9 @@ class Watchtower:
             if cheat not in prover.ledger.members and f"{key} ejected" not in self._told:
                 self._told.add(f"{key} ejected")
                 log.info("%s was ejected.", prover.ledger.terms.names[cheat])
+
+
+def _unread(ledger: Ledger) -> list[int]:
+    """The members of a sealed pact whose secrets are not known, and who still hold a stake."""
+    keys = ledger.keys
+    return [m for m in keys.seals if not keys.secret(m) and ledger.can_be_slashed(m)]

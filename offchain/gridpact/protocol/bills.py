@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from gridpact.model.types import Ints
 from gridpact.protocol.fixed import Slot, div_toward_zero
 from gridpact.protocol.ledger import Ledger
+from gridpact.protocol.reference import Load
+from gridpact.protocol.terms import Grid
 
 TARIFF_UNITS_PER_EUR = 10**9  # of a price or a tariff, per MWh
 MONEY_UNITS_PER_EUR = 10**6
@@ -26,28 +28,62 @@ class Bills:
     tariff: list[int]
     bills: dict[int, int]
     transfers: dict[int, int]
+    congestion: dict[int, int]  # the part of each transfer that a grid limit causes
 
 
 def pact_bills(ledger: Ledger) -> Bills:
-    """The bills of those who still take part, from the last schedule that each proposed."""
+    """The bills of those who still take part, from the last schedule that each proposed.
+
+    In a sealed pact they cover the members whose proposals can be read.
+    """
     found = {member: ledger.schedule(member) for member in ledger.members}
-    return bills(ledger.terms.slots, {m: wh for m, wh in found.items() if wh is not None})
+    plans = {member: wh for member, wh in found.items() if wh is not None}
+    load, grid = ledger.load, ledger.terms.grid
+    if load is None:
+        return bills(ledger.terms.slots, plans)
+    payments = congestion_payments(grid, ledger.members, load, plans) if grid else {}
+    total = None if len(plans) == len(found) else load.total
+    return bills(ledger.terms.slots, plans, payments, total)
 
 
-def bills(slots: Sequence[Slot], schedules_wh: Mapping[int, Ints]) -> Bills:
+def congestion_payments(
+    grid: Grid, members: Sequence[int], load: Load, schedules_wh: Mapping[int, Ints]
+) -> dict[int, int]:
+    """Each pays the congestion price for its energy, and gets its share of the rent back."""
+    rent, active = _dot(load.total, load.congestion), sum(grid.shares[m] for m in members)
+    return {
+        m: div_toward_zero(_dot(wh, load.congestion) - rent * grid.shares[m] // active, _MONEY_STEP)
+        for m, wh in schedules_wh.items()
+    }
+
+
+def _dot(energy_wh: Ints, prices: Ints) -> int:
+    return sum(wh * price for wh, price in zip(energy_wh.tolist(), prices.tolist(), strict=True))
+
+
+def bills(
+    slots: Sequence[Slot],
+    schedules_wh: Mapping[int, Ints],
+    payments: Mapping[int, int] | None = None,
+    total_wh: Ints | None = None,
+) -> Bills:
+    """`total_wh` is given if some schedules are missing. The rounding is then left over."""
     plans = {member: schedules_wh[member].tolist() for member in sorted(schedules_wh)}
     totals = [sum(plan[t] for plan in plans.values()) for t in range(len(slots))]
-    price, rates = tariff(slots, totals)
+    price, rates = tariff(slots, totals if total_wh is None else total_wh.tolist())
+    payments = dict(payments or {})
 
     def cost(plan: list[int], prices: Sequence[int]) -> int:
         return div_toward_zero(sum(x * p for x, p in zip(plan, prices, strict=True)), _MONEY_STEP)
 
     at_market = {member: cost(plan, price) for member, plan in plans.items()}
-    owed = {member: cost(plan, rates) for member, plan in plans.items()}
-    if plans:  # what rounding leaves over goes to the first of the largest buyers
+    owed = {member: cost(plan, rates) + payments.get(member, 0) for member, plan in plans.items()}
+    if (
+        plans and total_wh is None
+    ):  # what rounding leaves over goes to the first of the largest buyers
         largest = max(plans, key=lambda member: sum(plans[member]))
         owed[largest] += sum(at_market.values()) - sum(owed.values())
-    return Bills(price, rates, owed, {m: owed[m] - at_market[m] for m in plans})
+    return Bills(price, rates, owed, {m: owed[m] - at_market[m] for m in plans}, payments)
 
 
 def tariff(slots: Sequence[Slot], totals_wh: Sequence[int]) -> tuple[list[int], list[int]]:

@@ -6,9 +6,9 @@ from enum import IntEnum
 
 from gridpact.model.types import Ints
 from gridpact.protocol.keyring import KeyRing
-from gridpact.protocol.reference import Outcome, ReferenceModel, Submission
+from gridpact.protocol.reference import Load, Outcome, ReferenceModel, Submission
 from gridpact.protocol.spec import Spec
-from gridpact.protocol.terms import Terms
+from gridpact.protocol.terms import PPB, Terms
 from gridpact.protocol.versions import spec_of
 
 
@@ -80,6 +80,29 @@ class Ledger:
         return self.phase.name.lower()
 
     @property
+    def has_result(self) -> bool:
+        """Whether the rounds have stopped with schedules that the members are to bid."""
+        void = self.phase == Phase.EXPIRED or not self.slashed.isdisjoint(self.members)
+        return not void and self.outcome not in (Outcome.NONE, Outcome.INVALID_SUM)
+
+    @property
+    def load(self) -> Load | None:
+        """The total and congestion price of the round that the last epoch stopped with, if any."""
+        result = self.epochs[-1].rounds[-1].result if self.epochs else None
+        return result.load if result and self.phase != Phase.EXPIRED else None
+
+    @property
+    def challenge_deadline(self) -> int | None:
+        """The last second at which the contract can accept a challenge, as things stand."""
+        rules, after_closing = self.terms.rules, self.spec.challenges_after_closing
+        if self.phase == Phase.RUNNING:
+            usual = rules.closing_time + rules.challenge_seconds * after_closing
+            return max(usual, self.held_until)
+        if self.phase == Phase.REVIEW:
+            return self.deadline if after_closing else min(self.deadline, rules.closing_time)
+        return None
+
+    @property
     def ejections(self) -> list[Ejection]:
         return [
             Ejection(member, epoch, len(model.rounds) - 1, cause)
@@ -115,6 +138,21 @@ class Ledger:
         if member in self.slashed:  # it is paid only if nobody else can be
             return member in self.members and self.joined <= self.slashed
         return self.can_be_slashed(member)
+
+    @property
+    def refund_wei(self) -> int:
+        """What a member that was ejected as late gets back."""
+        stake = self.terms.rules.stake_wei
+        return stake - stake * self.terms.late_penalty_ppb // PPB
+
+    def payout_wei(self, member: int, balance_wei: int) -> int:
+        """What a member that is owed something would withdraw next, from this balance."""
+        owed = {other for other in self.joined if self.is_owed(other)}
+        if not (active := owed.intersection(self.members)):
+            return balance_wei // len(owed)
+        if member not in active:
+            return self.refund_wei
+        return (balance_wei - len(owed - active) * self.refund_wei) // len(active)
 
     def open_epoch(self, members: Iterable[int], cause: Cause = Cause.NONE) -> None:
         if self.epochs:

@@ -58,6 +58,11 @@ def shared_seed(secret: int, key: int | bytes) -> bytes:
     return keccak(point.multiply(secret.to_bytes(32)).format(compressed=False)[1:])[12:]
 
 
+def address_of_key(key: bytes) -> str:
+    """In lower case."""
+    return f"0x{shared_seed(1, key).hex()}"
+
+
 def prove_ownership(secret: int, chain_id: int, pact: str, account: str) -> bytes:
     from coincurve import PrivateKey
 

@@ -3,14 +3,33 @@
 import numpy as np
 
 from gridpact.model.impact import PriceImpact
-from gridpact.model.types import Floats
+from gridpact.model.types import Floats, Ints
 from gridpact.protocol.feasible import FeasibleSet, Solution
 from gridpact.protocol.fixed import WH_PER_MWH
+from gridpact.protocol.terms import Terms
 
 
 def best_alone(impact: PriceImpact, feasible: FeasibleSet) -> Solution:
     nobody = np.zeros(len(impact.price))
     return best_reply(impact, feasible, nobody, feasible.earliest.astype(float))
+
+
+def best_within(impact: PriceImpact, feasible: FeasibleSet, limit_wh: Ints) -> Ints:
+    """The cheapest schedule within a limit. If none fits, the one with the least overrun.
+
+    The point nearest to the limit fits if any does, and otherwise passes it by the least energy.
+    """
+    usable_wh = np.minimum(limit_wh, feasible.energy)
+    nearest = feasible.nearest(usable_wh.astype(float)).schedule_wh
+    within = feasible.capped(np.maximum(usable_wh, nearest))
+    return best_reply(impact, within, np.zeros(len(nearest)), nearest.astype(float)).schedule_wh
+
+
+def plan_alone(terms: Terms, member: int, feasible: FeasibleSet) -> Ints:
+    """What a member buys without the pact. Under a grid limit, it keeps to its own share."""
+    if terms.grid is None:
+        return best_alone(terms.impact, feasible).schedule_wh
+    return best_within(terms.impact, feasible, terms.grid.limits_for([member]))
 
 
 def marginal_cost(impact: PriceImpact, total_mwh: Floats) -> Floats:

@@ -36,7 +36,7 @@ class SealedModel(SharingModel):
     def to_send(self, member: int, proposal: Ints) -> Ints:
         number, schedule = self.closed_rounds, proposal[0] & self._low_bits
         change = self.supply.change(self._schedule(member, number - 1), schedule)
-        vector = np.r_[schedule, masks.to_limbs(change)] + self._mask(member, number)
+        vector: Ints = np.r_[schedule, masks.to_limbs(change)] + self._mask(member, number)
         return (vector & self._low_bits).reshape(1, -1)
 
     def fault(self, number: int, member: int) -> str | None:

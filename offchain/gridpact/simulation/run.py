@@ -1,7 +1,8 @@
 """All of a scenario's members in one process."""
 
+import secrets
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,12 +10,15 @@ from gridpact.audit.verdict import Audit
 from gridpact.client.attacks import find_member, parse_attack
 from gridpact.client.driver import Client
 from gridpact.client.member import Member
+from gridpact.client.sealing import Sealer
 from gridpact.client.strategy import Strategy
+from gridpact.client.watchtower import Watchtower
 from gridpact.errors import InputError
 from gridpact.model.types import Progress, no_progress
-from gridpact.protocol.actions import OffChainPact
 from gridpact.protocol.feasible import feasible_set
 from gridpact.protocol.fixed import WH_PER_MWH
+from gridpact.protocol.masks import derive_secret
+from gridpact.protocol.off_chain import OffChainPact
 from gridpact.protocol.terms import Terms
 from gridpact.scenario.load import LoadedScenario
 from gridpact.simulation.results import Results
@@ -36,6 +40,7 @@ def run(
     """Run the pact on an in-process chain, on the test chain at `rpc`, or with no chain."""
     if off_chain and rpc:
         raise InputError("--off-chain and --rpc exclude each other. Leave one out.")
+    scenario = scenario.with_test_auditor()
     terms = scenario.terms()
     planned = _attacks(attacks, terms) | _strategies(strategies or {}, terms)
     members = [
@@ -43,7 +48,9 @@ def run(
         for number, fleet in enumerate(scenario.fleets)
     ]
     if off_chain:
-        prover, trail, read = Client(OffChainPact(terms), members).run(progress), None, None
+        auditors = _seal(scenario, members, enforce)
+        prover = Client(OffChainPact(terms), [*auditors, *members]).run(progress)
+        trail, read = None, None
     else:
         from gridpact.chain.events import checked
         from gridpact.chain.scan import scan_transactions
@@ -51,11 +58,25 @@ def run(
 
         progress("deploying", 0, None)
         backend = deploy_test_pact(scenario, rpc)
-        prover = Client(backend, members).run(progress)
+        contract = backend.follower.contract
+        auditors = _seal(scenario, members, enforce, contract.connection.chain_id, contract.address)
+        prover = Client(backend, [*auditors, *members]).run(progress)
         trail, read = scan_transactions(backend.follower, progress), checked(backend.follower)
     schedules_wh = np.array([member.schedule(prover.ledger) for member in members])
     audit = Audit(prover.ledger, prover.cheats, trail, checked=read)
     return Results(scenario, audit, schedules_wh / WH_PER_MWH)
+
+
+def _seal(
+    scenario: LoadedScenario, members: Sequence[Member], enforce: bool, *pact: Any
+) -> list[Watchtower]:
+    """In a sealed pact, give each member a random key. Returns the test auditor, if any."""
+    if not scenario.spec.model.sealed:
+        return []
+    for member in members:
+        secret = derive_secret(secrets.token_bytes(32))
+        member.sealer = Sealer(member.number, secret, member.feasible.digest(), *pact)
+    return [Watchtower(enforce, scenario.test_auditor_secret, approve=True, announce=False)]
 
 
 def _strategies(given: Mapping[str, Strategy | str], terms: Terms) -> dict[int, Strategy]:

@@ -15,10 +15,10 @@ from gridpact.model.horizon import Horizon
 from gridpact.model.impact import PriceImpact
 from gridpact.model.requirements import Requirements
 from gridpact.model.types import Floats
-from gridpact.protocol.actions import OffChainPact
 from gridpact.protocol.feasible import feasible_set
 from gridpact.protocol.fixed import WH_PER_MWH
 from gridpact.protocol.names import Protocol
+from gridpact.protocol.off_chain import OffChainPact
 from gridpact.protocol.reference import ReferenceModel
 from gridpact.protocol.tuning import to_fixed_point
 from gridpact.scenario.load import LoadedScenario

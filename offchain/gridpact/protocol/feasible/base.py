@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from hashlib import sha256
+from importlib.metadata import version
 
 import numpy as np
 
@@ -65,6 +67,20 @@ class FeasibleSet(ABC):
 
         `near` is the solution of a similar problem. It only saves time.
         """
+
+    @abstractmethod
+    def capped(self, most_wh: Ints) -> "FeasibleSet":
+        """Its schedules that stay within these amounts. There must be one."""
+
+    @abstractmethod
+    def _numbers(self) -> Sequence[Ints]:
+        """All that defines it."""
+
+    def digest(self) -> bytes:
+        """Two sets with the same digest give the same solutions."""
+        versions = " ".join(map(version, ("gridpact", "numpy", "scipy")))
+        parts = (sha256(part.astype("<i8").tobytes()).digest() for part in self._numbers())
+        return sha256(b"".join([versions.encode(), *parts])).digest()
 
     def nearest(self, schedule_wh: Floats) -> Solution:
         """The projection of any schedule onto the set."""

@@ -5,7 +5,8 @@ Session v needs `e_v`, and can take at most `c_vt` in slot t. A set A of slots c
 of f (Mukhi, Loho and Abate, arXiv 2503.23458). `docs/reference/solver.md` has the method.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby, pairwise
 from typing import Self
@@ -41,6 +42,7 @@ class SessionSet(FeasibleSet):
     cell_slot: Ints
     cell_session: Ints
     cell_capacity: Ints
+    most_wh: Ints | None = None  # by slot, if anything but the sessions limits them
 
     resolution_wh = 2.0
 
@@ -73,7 +75,8 @@ class SessionSet(FeasibleSet):
 
     @cached_property
     def limit(self) -> Ints:
-        return self.load(self.cell_capacity)
+        load = self.load(self.cell_capacity)
+        return load if self.most_wh is None else np.minimum(load, self.most_wh)
 
     @cached_property
     def cells(self) -> list[slice]:
@@ -101,8 +104,16 @@ class SessionSet(FeasibleSet):
         return plan
 
     def contains(self, schedule: Ints) -> bool:
-        balanced = schedule.sum() == self.energy and schedule.min() >= 0
+        balanced = schedule.sum() == self.energy and np.all(
+            (schedule >= 0) & (schedule <= self.limit)
+        )
         return bool(balanced and not self.deliver(schedule).unrouted)
+
+    def capped(self, most_wh: Ints) -> Self:
+        return replace(self, most_wh=np.minimum(most_wh, self.limit))
+
+    def _numbers(self) -> Sequence[Ints]:
+        return self.need, self.cell_slot, self.cell_session, self.cell_capacity, self.limit
 
     def deliver(self, schedule: Ints) -> Flow:
         """The flow from the slots, which are the first nodes, to the sessions."""

@@ -3,6 +3,7 @@
 It is a relaxation. It also holds schedules that the vehicles could not share among themselves.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -26,6 +27,10 @@ class SummedBounds(FeasibleSet):
             np.rint(np.cumsum(plan) * WH_PER_MWH).astype(np.int64)
             for plan in (fleet.latest_mwh, fleet.earliest_mwh)
         )
+        return cls._tightened(lowest, highest, limit)
+
+    @classmethod
+    def _tightened(cls, lowest: Ints, highest: Ints, limit: Ints) -> Self:
         # Tighten each bound to what can be reached, so that rounding cannot empty the set.
         room = np.cumsum(limit)
         highest = room + np.minimum.accumulate(np.minimum(highest - room, 0))
@@ -40,6 +45,13 @@ class SummedBounds(FeasibleSet):
 
     def contains(self, schedule: Ints) -> bool:
         return self.window.contains(schedule)
+
+    def capped(self, most_wh: Ints) -> Self:
+        lowest, highest, limit = self._numbers()
+        return self._tightened(lowest, highest, np.minimum(limit, most_wh))
+
+    def _numbers(self) -> Sequence[Ints]:
+        return self.window.lowest, self.window.highest, self.window.limit
 
     def solve(self, linear: Floats, curvature: Floats, near: Solution | None = None) -> Solution:
         exact = self.window.solve(linear, curvature)
