@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
 
-from gridpact.api.deployment import addresses_on
+from gridpact.api.deployment import addresses_on, auditor_key_on
 from gridpact.chain.connection import Connection
 from gridpact.chain.deployments import Deployment
 from gridpact.errors import InputError
@@ -80,4 +80,8 @@ def read_agreement(
 
 
 def _terms(connection: Connection, scenario: LoadedScenario) -> Terms:
-    return rounded(scenario.terms(addresses_on(connection, scenario)))
+    addresses, auditor_key = (
+        addresses_on(connection, scenario),
+        auditor_key_on(connection, scenario),
+    )
+    return rounded(scenario.terms(addresses, auditor_key=auditor_key))

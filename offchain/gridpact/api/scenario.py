@@ -13,22 +13,25 @@ import pandas as pd
 from gridpact.api.frames import frame_file, market_frame, read_market_frame, zone_of
 from gridpact.errors import InputError, located, options_as
 from gridpact.files.cells import nearest
-from gridpact.files.config import check_flags
+from gridpact.files.config import check_config, check_flags
 from gridpact.files.text import File
 from gridpact.fleet.source import is_table
 from gridpact.market.load import load_market
 from gridpact.market.settings import MarketSettings
 from gridpact.model.horizon import Horizon
+from gridpact.model.types import Ints
 from gridpact.protocol.names import CONTRACT_VERSION
 from gridpact.protocol.validation import check_size
 from gridpact.protocol.versions import find_spec
+from gridpact.scenario.grid import read_limit
 from gridpact.scenario.load import LoadedScenario, load_scenario
 from gridpact.scenario.members import Party, read_party
-from gridpact.scenario.settings import MemberSettings, PactSettings
+from gridpact.scenario.settings import AuditorSettings, GridSettings, MemberSettings, PactSettings
 
 Table = pd.DataFrame | str | PathLike[str]
 
 _TERMS = ("protocol", "contract_version", *PactSettings.model_fields)
+_OPTIONS = (*GridSettings.model_fields, "auditor")
 
 
 class Scenario:
@@ -45,7 +48,8 @@ class Scenario:
             member has test account n unless that dict gives another.
         **terms: `protocol`, `contract_version`, and the keys of a scenario file's `[pact]`, such
             as `rho` and `tolerance`. With a market file, also those of `[market]`, such as `start`
-            and `hours`.
+            and `hours`. A grid limit is `limit_mw` or `limit_kw`, or `limit` for a table, and
+            makes sharing the default. `auditor` is a dict with the keys of `[auditor]`.
 
     Raises:
         InputError: A table or a term cannot be used. The message names it and the remedy.
@@ -69,7 +73,9 @@ class Scenario:
                     impact, self._zone = read_market_frame(market)
             if not isinstance(members, Mapping):
                 raise InputError("members: give a dict from each member's name to its fleet.")
-            loaded = _with_terms(LoadedScenario("consensus", impact, ()), terms)
+            loaded = _with_terms(
+                LoadedScenario("consensus", impact, ()), {"protocol": None} | terms
+            )
             check_size(loaded.spec, len(members), len(impact.horizon))
             parties = [
                 _party(name, fleet, number, impact.horizon, notes, warnings)
@@ -95,7 +101,8 @@ class Scenario:
         """A copy with other terms. The tables are not read again, which suits a sweep.
 
         Args:
-            **terms: `protocol`, `contract_version`, or keys of `[pact]`. None restores a default.
+            **terms: `protocol`, `contract_version`, keys of `[pact]`, a limit or `auditor`. None
+                restores a default.
         """
         scenario = copy(self)
         with options_as("argument"):
@@ -134,18 +141,33 @@ def unwrap(scenario: Scenario) -> tuple[LoadedScenario, tzinfo]:
 
 
 def _with_terms(loaded: LoadedScenario, terms: Mapping[str, Any]) -> LoadedScenario:
-    for name in sorted(terms.keys() - set(_TERMS)):
-        meant = nearest(name, _TERMS)
+    for name in sorted(terms.keys() - {*_TERMS, *_OPTIONS}):
+        meant = nearest(name, (*_TERMS, *_OPTIONS))
         remedy = f"Did you mean {meant}?" if meant else f"Use {', '.join(_TERMS)}."
         raise InputError(f"there is no term {name}. {remedy}")
     own = {"protocol": loaded.protocol, "contract_version": loaded.contract_version}
     given = own | loaded.pact.model_dump(exclude_unset=True) | dict(terms)
     version = given.pop("contract_version")
+    if grid := {key: given.pop(key) for key in GridSettings.model_fields if key in given}:
+        loaded = replace(loaded, limit_wh=_limit_wh(grid, loaded.impact.horizon))
+    if "auditor" in given:
+        keys = given.pop("auditor")
+        loaded = replace(loaded, auditor=keys and check_config(keys, AuditorSettings, "auditor"))
     spec = find_spec(
-        given.pop("protocol") or "consensus", CONTRACT_VERSION if version is None else version
+        given.pop("protocol") or ("consensus" if loaded.limit_wh is None else "sharing"),
+        CONTRACT_VERSION if version is None else version,
     )
     pact = check_flags(PactSettings, **given)
     return replace(loaded, protocol=spec.protocol, contract_version=spec.version, pact=pact)
+
+
+def _limit_wh(keys: Mapping[str, Any], horizon: Horizon) -> Ints | None:
+    if all(value is None for value in keys.values()):
+        return None
+    table = keys.get("limit")
+    settings = check_flags(GridSettings, **{**keys, "limit": None if table is None else "limit"})
+    with located("limit"):
+        return read_limit(settings, horizon, lambda _: _file(table))
 
 
 def _party(

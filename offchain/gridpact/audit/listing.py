@@ -15,7 +15,13 @@ _CALLS = {
     "approved": "approve",
     "phase": "callTime",
     "withdrawn": "withdraw",
+    "summoned": "summon",
+    "revealed": "reveal",
+    "waived": "approveAsAuditor",
+    "slashed": "challenge",
     Cause.SILENCE: "callTime",
+    Cause.SCHEDULE: "challengeWithKey",
+    Cause.KEY: "enforceSummons",
     Cause.STATIONARITY: "challengeStationarity",
     Cause.CONSISTENCY: "challengeConsistency",
 }
@@ -30,7 +36,7 @@ def accepted(ledger: Ledger, trail: Trail) -> list[Transaction]:
         member, call, number = entry.member, _CALLS.get(entry.kind, "unknown"), entry.round
         if entry.kind == "ejected" and member in ejections:
             call, number = _CALLS[ejections[member].cause], ejections[member].round
-        if entry.kind == "ejected" or member is None:
+        if entry.kind in ("ejected", "slashed", "summoned", "revealed") or member is None:
             member = senders.get(entry.sender)
         where = entry.transaction, entry.block, None, entry.sender
         listed.append(Transaction(*where, member, call, entry.epoch, number, entry.gas))

@@ -33,9 +33,12 @@ def replay_record(
         )
     except Revert as revert:
         raise MismatchError(f"{place} has a proposal that cannot be: {revert}") from None
-    if result and not (current.result and np.array_equal(current.result.stored, result[0])):
+    if result is None or (ours := current.result) is None:
+        return
+    # A sealed record is wider than its result.
+    if not np.array_equal(ours.stored, result[0][: len(ours.stored)]):
         raise MismatchError(f"{place}: the {model.signal_name} does not follow from the proposals.")
-    if result and current.result and (current.result.primal, current.result.dual) != result[1:]:
+    if (ours.primal, ours.dual) != result[1:]:
         raise MismatchError(f"{place}: the residuals do not follow from the proposals.")
 
 

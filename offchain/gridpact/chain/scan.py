@@ -51,7 +51,10 @@ def scan_transactions(
         for index, sent in enumerate(block["transactions"]):
             digest = sent["hash"].to_0x_hex()
             if known := accepted.get(digest):
-                found[digest] = replace(known, time=block["timestamp"])
+                # The events alone cannot tell some calls apart.
+                direct = sent.get("to") == contract.address and known.call != "submit"
+                call = _decoded(contract, sent)[0] if direct else known.call
+                found[digest] = replace(known, time=block["timestamp"], call=call)
             elif sent.get("to") == contract.address:
                 sender, gas, succeeded = receipts.of(bytes(sent["hash"]), number)
                 if not succeeded:  # every call that the contract accepts has an event

@@ -15,6 +15,7 @@ from gridpact.scenario.daily import market_steps
 _KEYS: dict[str, tuple[str, Callable[[Any], object]]] = {
     "energy_wh": ("energy_mwh", lambda wh: wh / WH_PER_MWH),
     "tolerance_ppb": ("tolerance", lambda ppb: ppb / 10**9),
+    "late_penalty_ppb": ("late_penalty", lambda ppb: ppb / 10**9),
     "stake_wei": ("stake_eth", ether),
     "closing_time": ("closing_time", utc),
     "version": ("the contract version", str),
