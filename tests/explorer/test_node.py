@@ -63,13 +63,13 @@ def test_it_keeps_serving_through_failures_and_never_shows_the_urls_secrets(pact
         return faults[-1] if faults else forward()
 
     with proxy(pact.url, meddle) as front:
-        url = front.replace("//", f"//user:{SECRET}@") + f"/v3/{SECRET}?key={SECRET}"
+        url = front.replace("//", f"//user:{SECRET}1@") + f"/v3/{SECRET}2?key={SECRET}3&x=y"
         with explored(url, monkeypatch) as shows:
             shows(path, "Still running")
             for fault, words in [
                 (None, "stopped answering"),
-                (error(-32000, f"bad key {SECRET}"), "bad key ..."),
-                (answer(SECRET), "could not be read"),
+                (error(-32000, f"bad {SECRET}1 {SECRET}2 {SECRET}3"), "bad ... ... ..."),
+                (answer(f"junk {SECRET}"), "could not be read"),
             ]:
                 faults.append(fault)
                 shows(path, "may be out of date:", words, "Still running")
@@ -102,7 +102,7 @@ def test_a_reorganisation_takes_back_a_cheat_its_transactions_and_a_pact(cli, pa
 
         node.request("evm_revert", saved)
         pact.submit(0, HONEST)
-        shows(path, "No cheating in 1 proposals", f"at block {node.head().number}.")
+        shows(path, "No cheating in 1 proposal.", f"at block {node.head().number}.")
         shows(f"/pacts/{other.address}", "No genuine pact", status=404)
         assert transactions() == history()
 

@@ -143,7 +143,7 @@ def test_a_cheat_that_stays_is_a_warning_and_stands_out_in_the_matrix():
     assert "cannot be trusted" in text(part(page, "verdict"))
     assert text(page.find(".//h1")) == "b cheated and was not ejected"
     assert "b understated c's purchase at" in text(part(page, "verdict"))
-    proofs = page.find("main")[0]
+    proofs = page.find(".//main")[0]
     sent = done.audit.ledger.epochs[0].rounds[1].submissions[1].proposal[2] / 1e6
     np.testing.assert_allclose(heights(proofs.find(".//svg"), "false")[::2], sent, atol=1)
     np.testing.assert_allclose(heights(proofs.find(".//svg"), "honest")[::2], sent * 10, atol=1)

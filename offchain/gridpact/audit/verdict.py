@@ -86,7 +86,7 @@ class Audit:
                 f"No proven cheating, but {unread:,} of the {sent.total():,} proposals cannot be "
                 "read, and so were not checked."
             )
-        return f"No cheating in {sent.total():,} proposals."
+        return f"No cheating in {sent.total():,} proposal{'s' * (sent.total() != 1)}."
 
     @property
     def statistic(self) -> str:

@@ -5,11 +5,12 @@ No message quotes a URL beyond its host, because the rest can hold a password or
 
 import ast
 import ipaddress
+import re
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 import requests
 from pydantic_core import from_json
@@ -109,7 +110,8 @@ class RetryingProvider(BaseProvider):
         host = url.netloc.rpartition("@")[2]
         self.name = f"{url.scheme}://{host}" if host else "the local chain"
         self.is_loopback = _is_loopback(url.hostname or "localhost")
-        self._secrets = [s for s in (url.password, url.query, *url.path.split("/")) if s and s[7:]]
+        parts = url.username, url.password, *re.split("[/&=]", f"{url.path}/{url.query}")
+        self._secrets = [form for s in parts if s and s[7:] for form in (s, unquote(s))]
         self.retry_timeout, self._reached = RETRY_TIMEOUT_SECONDS, False
 
     def is_connected(self, show_traceback: bool = False) -> bool:

@@ -108,13 +108,17 @@ def pact(key: str, csv: bool) -> Response:
             waiting.setdefault(step, []).append(name)
     # The transactions' page has the gas, as they may not have been read.
     money = audit_money(replace(audit, trail=None))
+    pager, everyone = _pager(len(ledger.terms.members), "#costs"), ledger.terms.members
+    shown = range(len(everyone))[pager.rows]
+    facts = overview(audit, money, public_schedules(ledger))
     return _page(
         "pact",
-        **overview(audit, money, public_schedules(ledger)) | {"address": found.listed.address},
+        **facts | {"address": found.listed.address, "shown_members": shown},
+        pager=pager,
         pact=found,
         waiting=waiting,
         deployer=found.listed.deployer,
-        member_links=[_link("member", address=one.address) for one in ledger.terms.members],
+        member_links={m: _link("member", address=everyone[m].address) for m in shown},
     )
 
 
@@ -313,12 +317,13 @@ class _Pager:
     following: str | None
 
 
-def _pager(total: int) -> _Pager:
+def _pager(total: int, anchor: str = "") -> _Pager:
     last = max(-(-total // ROWS), 1)
     number = min(max(request.args.get("page", 1, type=int), 1), last)
 
     def link(page: int) -> str | None:
-        return f"?{urlencode({**request.args, 'page': page})}" if 1 <= page <= last else None
+        query = urlencode({**request.args, "page": page})
+        return f"?{query}{anchor}" if 1 <= page <= last else None
 
     rows = slice((number - 1) * ROWS, min(number * ROWS, total))
     return _Pager(rows, total, link(number - 1), link(number + 1))

@@ -29,7 +29,10 @@ _SQUEEZE = 3.3
 
 def as_text(value: object) -> Markup:
     """Anything but the report's own markup, made safe to show."""
-    return value if isinstance(value, Markup) else escape(printable(str(value)))
+    if isinstance(value, Markup):
+        return value
+    text = str(value)
+    return escape(text if text.isprintable() else printable(text))
 
 
 def tag(name: str, *children: object, **attributes: object) -> Markup:

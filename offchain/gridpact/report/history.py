@@ -26,6 +26,7 @@ _GAS_KINDS: dict[Kind, str] = {
     "phase": "Enforcing deadlines",
     "withdrawn": "Withdrawals",
 }
+_MOST_CHARTS = 10  # of proofs, so that a pact full of cheats still makes a quick page
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Proof:
     name: str
     finding: Finding
     breach: Breach
-    chart: Markup
+    chart: Markup | None
     transactions: list[tuple[str, Entry]]
 
 
@@ -145,7 +146,7 @@ def proofs(audit: Audit) -> list[Proof]:
             Layer(finding.reference.label, "honest", finding.reference.schedule_mwh),
             Layer(finding.proposed.label, "false", finding.proposed.schedule_mwh),
         ]
-        chart = step_chart(terms.horizon, lines, breach.slot)
+        chart = step_chart(terms.horizon, lines, breach.slot) if len(found) < _MOST_CHARTS else None
         entries = [(label, entry) for label, entry in sent if entry]
         found.append(Proof(member, terms.names[member], finding, breach, chart, entries))
     return found

@@ -121,6 +121,7 @@ def overview(
         "names": terms.names,
         "trail": audit.trail,
         "address": audit.trail and audit.trail.address,
+        "shown_members": range(len(terms.members)),
         "money": money,
         "reader": reader,
         "schedules": schedules,
