@@ -1,6 +1,7 @@
 """Which proofs of cheating a client sends, so that many clients do not all send the same one."""
 
 from gridpact.audit.proofs import Prover
+from gridpact.audit.verdict import challengeable
 from gridpact.protocol.actions import Challenge, Summons
 
 
@@ -11,16 +12,15 @@ def challenges_to_send(prover: Prover, sender: int, now: int) -> list[Challenge]
     would crowd out proposals. Near the closing time each takes them all, from a start of its own.
     """
     ledger = prover.ledger
-    if (last := ledger.challenge_deadline) is None or now > last:
-        return []
+    keys = ledger.keys
     # A sealed member's secret is the auditor's to use, until it is public.
-    provable = (
-        m for m in sorted(prover.cheats) if not ledger.keys.seals or ledger.keys.is_revealed(m)
+    provable = (m for m in sorted(prover.cheats) if not keys.seals or keys.is_revealed(m))
+    silent = (m for m, seal in keys.seals.items() if 0 < seal.due < now and not seal.secret)
+    cheats, overdue = (
+        [member for member in challengeable(ledger, found, now) if member != sender]
+        for found in (provable, silent)
     )
-    cheats = [cheat for cheat in provable if ledger.can_be_slashed(cheat) and cheat != sender]
-    now_due = (m for m, seal in ledger.keys.seals.items() if 0 < seal.due < now and not seal.secret)
-    overdue = [Summons(member) for member in now_due if ledger.can_be_slashed(member)]
-    return [*_share(prover, cheats, sender, now), *(s for s in overdue if s.member != sender)]
+    return [*_share(prover, cheats, sender, now), *map(Summons, overdue)]
 
 
 def _share(prover: Prover, cheats: list[int], sender: int, now: int) -> list[Challenge]:
