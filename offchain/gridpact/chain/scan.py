@@ -17,7 +17,7 @@ from gridpact.model.types import Progress, no_progress
 
 MAX_SCANNED_BLOCKS = 1_000_000
 _MISSING = "refused calls from block"
-_LATE_BLOCKS = 32  # transactions that came too late are mined just after the pact ends
+LATE_BLOCKS = 32  # transactions that came too late are mined just after the pact ends
 
 
 def scan_transactions(
@@ -38,9 +38,10 @@ def scan_transactions(
     with_events = {sent.block for sent in accepted.values()}
     first, last = follower.state.first_block, (follower.block or follower.head).number
     if follower.ledger.ended:
-        last = min(last, max(with_events) + _LATE_BLOCKS)
+        last = min(last, max(with_events) + LATE_BLOCKS)
     last = max(last, *with_events)
     end_of_life = terms.rules.closing_time + terms.rules.challenge_seconds
+    end_of_life = max(end_of_life, follower.ledger.held_until)
     found: dict[str, Transaction] = {}
     gap = None
 
@@ -50,7 +51,10 @@ def scan_transactions(
         for index, sent in enumerate(block["transactions"]):
             digest = sent["hash"].to_0x_hex()
             if known := accepted.get(digest):
-                found[digest] = replace(known, time=block["timestamp"])
+                # The events alone cannot tell some calls apart.
+                direct = sent.get("to") == contract.address and known.call != "submit"
+                call = _decoded(contract, sent)[0] if direct else known.call
+                found[digest] = replace(known, time=block["timestamp"], call=call)
             elif sent.get("to") == contract.address:
                 sender, gas, succeeded = receipts.of(bytes(sent["hash"]), number)
                 if not succeeded:  # every call that the contract accepts has an event
