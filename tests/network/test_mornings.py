@@ -186,8 +186,11 @@ def test_a_staked_member_stays_with_its_pact_whatever_changes(morning):
     assert follower.sync().withdrawn == {0, 1}
 
 
-@pytest.mark.parametrize("mwh", [0, None, 0.002])
-def test_a_member_that_needs_next_to_nothing_is_neither_stuck_nor_punished(morning, cli, mwh):
+@pytest.mark.parametrize(
+    ("protocol", "mwh"), [("consensus", 0), ("sharing", None), ("sharing", 0.002)]
+)
+def test_a_member_with_no_need_is_neither_stuck_nor_punished(morning, cli, protocol, mwh):
+    morning.agreed = morning.scenario("agreed", "sharing", protocol)
     _, city = morning.with_city(address := morning.deploy(), mwh)
     assert (city["status"], city["member_status"]) == ("converged", "active")
     assert (city["audit"]["cheats"], city["audit"]["warnings"]) == ([], [])
@@ -236,3 +239,9 @@ def test_a_search_reads_only_the_last_days_and_then_only_new_blocks(morning):
         address = morning.deploy()
         assert [found.contract.address for found in deployments.scan()] == [address]
         assert min(firsts) == head - 64
+
+
+def test_a_pact_deployed_without_a_day_is_found_and_accepted_too(morning):
+    path = morning.agreed = morning.scenario("agreed", "2025-03-04", DAY)
+    address = gridpact.deploy_pact(morning.url, path, account=dev_account(0))["address"]
+    assert morning.deploy() == address

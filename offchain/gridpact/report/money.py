@@ -137,7 +137,7 @@ def _cost_label(ledger: Ledger) -> str:
 
 def _cost_tile(label: str, cost_eur: float, energy_mwh: float) -> Tile:
     mean = f" at {cost_eur / energy_mwh:,.2f} EUR/MWh" if energy_mwh else ""
-    return Tile(label, amount(cost_eur), "EUR, expected", f"{amount(energy_mwh)} MWh{mean}")
+    return Tile(label, amount(cost_eur), "EUR", f"Expected for {amount(energy_mwh)} MWh{mean}")
 
 
 def _saving_tile(baseline: str, cost_eur: float, baseline_eur: float, proviso: str = "") -> Tile:
