@@ -161,6 +161,7 @@ def test_no_day_is_billed_twice(cli, settled, week, tmp_path):
 def test_what_the_files_lack_or_disagree_on_is_named(settled, week, tmp_path):
     prices = save(tmp_path / "p.csv", rows_of(week / "real.csv")[:101])
     assert "price for 2025-10-23T01:00:00+02:00" in settled("--prices", prices, status=2)
+    assert "Repeat --prices" in settled("--prices", prices, week / "real.csv", status=2)
     folder = shutil.copytree(week / "pacts" / DAYS[0] / "bids", tmp_path / "bids")
     header, first, *rest = rows_of(path := folder / "m1-2025-10-23.csv")
     save(path, [header, [*first[:3], 7777, first[4]], *rest])

@@ -14,6 +14,7 @@ from benchmarks.processes import anvil, wait_for
 from gridpact.chain.connection import Connection
 from gridpact.chain.deployments import Deployments
 from gridpact.chain.follower import follow
+from gridpact.chain.keystore import public_key
 from gridpact.devnode.accounts import dev_account
 from gridpact.market.load import load_market
 from gridpact.market.table import EXAMPLE_TABLE
@@ -245,3 +246,14 @@ def test_a_pact_deployed_without_a_day_is_found_and_accepted_too(morning):
     path = morning.agreed = morning.scenario("agreed", "2025-03-04", DAY)
     address = gridpact.deploy_pact(morning.url, path, account=dev_account(0))["address"]
     assert morning.deploy() == address
+
+
+def test_a_sealed_pact_under_a_limit_is_found_and_compared(morning):
+    text = SCENARIO.replace("sharing", "sealed").replace(
+        "]\n[market]", "{ name = 'south', energy_mwh = 50, dev_account = 3 }]\n[market]"
+    )
+    text += f"[auditor]\npublic_key = '{public_key(dev_account(8))}'\n[grid]\nlimit_mw = "
+    morning.agreed.write_text(text + "5000")
+    assert morning.deploy() == morning.deploy()
+    morning.agreed.write_text(text + "4000")
+    assert "the grid limit in MWh (entry 1) is 5000.0 in the pact" in morning.deploy(status=2)

@@ -13,7 +13,7 @@ from gridpact.market.bids import BidOptions
 from gridpact.market.table import EXAMPLE_TABLE
 from gridpact.model.horizon import Horizon, make_horizon
 from gridpact.protocol.fixed import utc
-from gridpact.protocol.terms import Terms
+from gridpact.protocol.terms import Grid, Terms
 from gridpact.scenario.closing import closing_time, is_usual, timing_warnings
 from gridpact.scenario.daily import market_steps, rounded
 from gridpact.scenario.differences import differences
@@ -107,10 +107,10 @@ def changed(value):
 
 def test_a_change_to_any_part_of_the_terms_is_a_difference():
     assert differences(TERMS, rounded(scenario("sharing", (1000, 3000)).terms())) == []
-    others = list(changed(TERMS))
-    assert len(others) > 2 * len(fields(Terms))
-    for other in others:
-        assert len(differences(other, TERMS)) == 1
+    for terms in (TERMS, replace(TERMS, grid=Grid((5,) * 24, (1, 3), 7), auditor_key=b"key")):
+        others = list(changed(terms))
+        assert len(others) > 2 * len(fields(Terms))
+        assert {len(differences(other, terms)) for other in others} == {1}
 
 
 def test_a_difference_is_named_as_the_scenario_spells_it():

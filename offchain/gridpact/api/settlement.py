@@ -10,7 +10,7 @@ from gridpact.billing.period import Period
 from gridpact.billing.prices import RealPrices
 from gridpact.billing.purchases import Purchases
 from gridpact.billing.statement import plans_wh
-from gridpact.errors import InputError
+from gridpact.errors import InputError, option
 from gridpact.market.bids import BidOptions
 from gridpact.market.settings import PriceOptions
 from gridpact.model.types import Progress
@@ -27,7 +27,14 @@ def settle_archives(
     pacts, empty = [], []
     for done, path in enumerate(archives):
         progress("replaying archives", done, len(archives))
-        audit = audit_file(path, progress)
+        try:
+            audit = audit_file(path, progress)
+        except InputError as error:
+            if path.suffix == ".json" or not path.is_file() or not (bought or prices):
+                raise
+            # The shell expands `--prices *.csv`, so all those but the first arrive as archives.
+            flags = f"{option('prices')} and {option('bought')}"
+            raise InputError(f"{error} Repeat {flags} for each file, or name a folder.") from None
         if plans_wh(audit.ledger):
             pacts.append((path, audit))
         else:

@@ -16,6 +16,9 @@ _KEYS: dict[str, tuple[str, Callable[[Any], object]]] = {
     "energy_wh": ("energy_mwh", lambda wh: wh / WH_PER_MWH),
     "tolerance_ppb": ("tolerance", lambda ppb: ppb / 10**9),
     "late_penalty_ppb": ("late_penalty", lambda ppb: ppb / 10**9),
+    "late_penalty_ppb": ("late_penalty", lambda ppb: ppb / 10**9),
+    "limits_wh": ("the grid limit in MWh", lambda wh: wh / WH_PER_MWH),
+    "shares": ("grid_share", lambda ppb: ppb / 10**9),
     "stake_wei": ("stake_eth", ether),
     "closing_time": ("closing_time", utc),
     "version": ("the contract version", str),
@@ -67,6 +70,12 @@ def _compare(name: str, theirs: Any, ours: Any, whose: str = "") -> Iterator[str
     if is_dataclass(ours) and type(theirs) is type(ours):
         for part in (field.name for field in fields(ours)):
             yield from _compare(part, getattr(theirs, part), getattr(ours, part), whose)
+    elif isinstance(ours, tuple) and isinstance(theirs, tuple):
+        places = (n for n, (a, b) in enumerate(zip(theirs, ours, strict=False)) if a != b)
+        if (n := next(places, None)) is not None:
+            yield from _compare(name, theirs[n], ours[n], f" (entry {n + 1})")
+        elif len(theirs) != len(ours):
+            yield _line(f"the length of {name}", len(theirs), len(ours))
     elif _plain(theirs) != _plain(ours):
         key, shown = _KEYS.get(name, (name, _plain))
         yield _line(key + whose, shown(theirs), shown(ours))

@@ -35,8 +35,11 @@ def make_terms(
         price = tuning.overrun_price(impact, limit_wh / WH_PER_MWH, energy_mwh)
         rho = tuning.grid_rho(rho, limit_wh / WH_PER_MWH, price, energy_mwh)
         shares, tolerance = _shares(scenario.parties, members), tuning.GRID_TOLERANCE
+        # Rounded twice, so that a half cent goes the same way on every machine.
         grid = Grid(
-            tuple(limit_wh.tolist()), shares, round(price * 100) * MARKET_SCALES["price"] // 100
+            tuple(limit_wh.tolist()),
+            shares,
+            round(round(price * 100, 4)) * MARKET_SCALES["price"] // 100,
         )
     closing = (
         int(pact.closing_time.timestamp()) if pact.closing_time else now + pact.lifetime_seconds
