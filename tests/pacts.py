@@ -17,6 +17,7 @@ from gridpact.devnode.accounts import dev_account
 from gridpact.model.horizon import make_horizon
 from gridpact.model.impact import PriceImpact
 from gridpact.protocol.fixed import pack
+from gridpact.protocol.names import CONTRACT_VERSION
 from gridpact.protocol.revert import Revert
 from gridpact.protocol.terms import GAS_CAP
 from gridpact.scenario.load import LoadedScenario
@@ -27,7 +28,7 @@ PROTOCOLS = ("consensus", "sharing")
 PAYEE = "0x" + "77" * 20
 
 
-def declared(protocol, energies_wh, slots, version=2, **pact):
+def declared(protocol, energies_wh, slots, version=CONTRACT_VERSION, **pact):
     """A scenario with no fleets, for tests that choose the proposals themselves."""
     horizon = make_horizon(datetime(2025, 3, 4, tzinfo=UTC), slots / 4, 15)
     t = np.arange(slots)
