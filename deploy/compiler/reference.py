@@ -11,20 +11,24 @@ from build import ROOT, SOLC
 from gridpact.files.output import write_file
 
 PAGE = ROOT / "docs" / "reference" / "contracts.md"
-INTERFACES = ("IPact", "IConsensusPact", "IReader", "IFactory")
+FILES = ("IPact", "IPactViews", "IConsensusPact", "ISealedPact", "IFactory")
 HEAD = """# Contracts
 
 Generated from the NatSpec in `contracts/interfaces/`, which also defines the structs and enums, by
 `python deploy/compiler/reference.py`. `pact_contract` gives a web3 contract with all of this."""
 
 
-def interface(name: str) -> Iterator[str]:
+def interfaces(name: str) -> Iterator[str]:
     source = (ROOT / "contracts" / "interfaces" / f"{name}.sol").read_text()
     settings = {"stopAfter": "parsing", "outputSelection": {"*": {"": ["ast"]}}}
     request = {"language": "Solidity", "sources": {name: {"content": source}}, "settings": settings}
     tree = solcx.compile_standard(request, solc_binary=SOLC, allow_empty=True)["sources"][name]
-    contract = tree["ast"]["nodes"][-1]
+    for node in tree["ast"]["nodes"]:
+        if node["nodeType"] == "ContractDefinition":
+            yield from interface(node, source)
 
+
+def interface(contract: Any, source: str) -> Iterator[str]:
     def declared(node: Any) -> str:
         start, length, _ = map(int, node["src"].split(":"))
         text = " ".join(source[start : start + length].rstrip(";").split())
@@ -34,7 +38,7 @@ def interface(name: str) -> Iterator[str]:
     def listed(kind: str) -> list[tuple[str, str]]:
         return [(declared(n), words(n)) for n in contract["nodes"] if n["nodeType"] == kind]
 
-    yield f"\n## {name}\n\n{words(contract)}\n"
+    yield f"\n## {contract['name']}\n\n{words(contract)}\n"
     yield from (f"- {call}: {text}" for call, text in listed("FunctionDefinition"))
     for title, kind in (("Events", "EventDefinition"), ("Errors", "ErrorDefinition")):
         if found := [
@@ -50,7 +54,7 @@ def words(node: Any) -> str:
 
 
 def main() -> None:
-    text = "\n".join([HEAD, *(line for name in INTERFACES for line in interface(name)), ""])
+    text = "\n".join([HEAD, *(line for name in FILES for line in interfaces(name)), ""])
     if "--check" not in sys.argv:
         write_file(PAGE, text)
     elif PAGE.read_text() != text:

@@ -1,18 +1,19 @@
 // SPDX-License-Identifier: UNLICENSED
 pragma solidity 0.8.39;
 
-/// @dev Creates a true stub that runs this code, and claims that it runs gridpact's.
+/// @dev Creates a true proxy that runs this code, and claims that it runs gridpact's.
 contract Rigger {
     address private immutable CLAIMED;
+    uint256 private immutable VERSION;
 
-    constructor(address claimed) {
-        CLAIMED = claimed;
+    constructor(address claimed, uint256 version_) {
+        (CLAIMED, VERSION) = (claimed, version_);
     }
 
-    function make(bytes memory stubCode, bytes32 codeHash) external returns (address stub) {
-        bytes memory code = bytes.concat(stubCode, codeHash);
+    function make(bytes memory proxyCode, bytes memory arguments) external returns (address proxy) {
+        bytes memory code = bytes.concat(proxyCode, arguments);
         assembly {
-            stub := create2(0, add(code, 32), mload(code), 0)
+            proxy := create2(0, add(code, 32), mload(code), 0)
         }
     }
 
@@ -20,7 +21,7 @@ contract Rigger {
         return (CLAIMED, 0);
     }
 
-    function version() external pure returns (string memory, uint256) {
-        return ("sharing", 2);
+    function version() external view returns (string memory, uint256) {
+        return ("sharing", VERSION);
     }
 }

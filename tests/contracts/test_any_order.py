@@ -17,7 +17,7 @@ from gridpact.protocol.ledger import Phase
 from gridpact.protocol.local import propose
 from gridpact.protocol.revert import Revert
 from tests.contracts.test_reference_model import wild_proposal
-from tests.pacts import PAYEE, PROTOCOLS, Deployed, declared
+from tests.pacts import PAYEE, PROTOCOLS, Deployed, declared, refused
 
 OTHERS = st.integers(1, 3)  # members 1 and 2, and a stranger
 INDICES = st.tuples(*[st.integers(0, 1)] * 4)
@@ -113,16 +113,20 @@ class AnyOrder(RuleBasedStateMachine):
         if not hasattr(self, "pact"):
             return
         pact = self.pact
-        pact.skip_to(pact.terms.rules.closing_time + pact.terms.rules.challenge_seconds + 1)
+        pact.skip_to(pact.terms.rules.closing_time + 4 * pact.terms.rules.challenge_seconds)
         with suppress(Revert):
             pact.send(pact.stranger, "callTime")
         ledger = pact.ledger
         assert ledger.phase in (Phase.SETTLED, Phase.EXPIRED)
         assert ledger.member_status(0) != "ejected"
-        for member in set(ledger.members) - ledger.withdrawn:
-            before = pact.balance(PAYEE)
-            pact.send(member, "withdraw", PAYEE)
-            assert pact.balance(PAYEE) - before >= pact.stake
+        assert 0 not in ledger.slashed
+        for member in ledger.joined - ledger.withdrawn:
+            if ledger.is_owed(member):
+                expected = pact.ledger.payout_wei(member, pact.balance())
+                least = pact.stake if member in ledger.members else 0.9 * pact.stake
+                assert pact.paid(member) == expected >= least
+            else:
+                refused("NotActive", pact.paid, member)
         assert pact.balance() == 0
 
 

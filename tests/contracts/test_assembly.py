@@ -63,9 +63,9 @@ def test_sums_and_checks(probe, both, margin):
 
 @settings(max_examples=80)
 @given(st.integers(1, 61).flatmap(pairs), st.sampled_from([0, 0, 5, 1016, 1020, 1024, 2300]))
-def test_a_squeezed_vector_comes_back_whole(probe, both, gap):
+def test_a_compressed_vector_comes_back_whole(probe, both, gap):
     a, b = ([*v[:1], *[0] * gap, *v[1:]] for v in zip(*both, strict=True))
-    size, total = probe.squeezed(packed(a), packed(b))
+    size, total = probe.compressed(packed(a), packed(b))
     assert unpack(total).tolist() == [x + y for x, y in zip(a, b, strict=True)]
     words = sum(any(a[i : i + 4]) for i in range(0, len(a), 4)) + (len(a) + 3) // 1024
     assert size <= 1 + words * (2 + max(map(abs, a)).bit_length() // 2)

@@ -16,8 +16,9 @@ from tests.pacts import PAYEE, PROTOCOLS, Deployed, declared, refused
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
-def test_each_misuse_gets_its_named_error(protocol):
-    pact = Deployed(declared(protocol, [5000, 9000], 3))
+@pytest.mark.parametrize("version", [2, 3])
+def test_each_misuse_gets_its_named_error(protocol, version):
+    pact = Deployed(declared(protocol, [5000, 9000], 3, version))
     refused("NotAMember", pact.send, pact.stranger, "join", 0, value=pact.stake)
     for number in (2, 400):
         refused("NotAMember", pact.send, 0, "join", number, value=pact.stake)
@@ -55,9 +56,11 @@ def test_each_misuse_gets_its_named_error(protocol):
     pact.enforce_deadline()
     refused("WrongPhase", pact.send, 0, "callTime")
     refused("WrongPhase", pact.send, 0, "challengeConsistency", 0, 0, 0, 0, 0)
-    refused("NotActive", pact.paid, 1)
+    refused("NotAMember", pact.paid, pact.stranger)
     refused("InvalidRecipient", pact.send, 0, "withdraw", "0x" + "00" * 20)
-    assert pact.paid(0) == 2 * pact.stake
+    if version == 2:
+        refused("NotActive", pact.paid, 1)
+    assert pact.paid(0) == pact.stake * {2: 20, 3: 11}[version] // 10
     refused("AlreadyWithdrawn", pact.paid, 0)
 
 
@@ -171,7 +174,7 @@ def test_silence_does_not_cut_a_challenge_window_short():
     assert pact.ledger.status == "expired"
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_signed_proposal_fits_only_the_history_that_it_answered(version):
     """Two members swap their proposals, which leaves the signal as it was but not the anchors."""
     pact = Deployed(declared("sharing", [5000, 5000], 2, version)).join_all()
@@ -196,6 +199,8 @@ def test_the_last_member_cannot_be_ejected_and_its_cheating_ends_the_pact():
     pact.submit(0, [0, 5000])
     assert pact.ledger.phase == Phase.REVIEW
     pact.send(1, "challengeConsistency", 0, *Prover(pact.ledger).catch_up()[0].challenge.indices)
+    refused("NotActive", pact.send, 0, "approve", pact.contract.history_hash())
+    pact.enforce_deadline()
     assert (pact.ledger.status, pact.paid(0)) == ("expired", pact.stake)
 
 

@@ -84,25 +84,31 @@ def test_every_transaction_fits_the_clients_limit_and_the_cap(anvil_url, protoco
         pact.skip_to(pact.ledger.deadline + 1)
         pact.send(0, "callTime", gas=limit(Step.ENFORCE_DEADLINE))
     assert pact.ledger.members == (stayer,)
-    pact.skip_to(terms.rules.closing_time + terms.rules.challenge_seconds + 1)
+    pact.skip_to(pact.ledger.challenge_deadline + 1)
     pact.send(0, "callTime", gas=limit(Step.ENFORCE_DEADLINE))
     pact.send(
         stayer, "withdraw", "0x" + f"{members}{slots}".rjust(40, "7"), gas=limit(Step.WITHDRAW)
     )
 
 
-def test_a_thousand_members_can_join_and_be_ejected_within_the_clients_limits():
+def test_a_thousand_members_can_join_be_billed_and_be_ejected_within_the_clients_limits():
     """Closing a round costs no more for them than for 250, and the benchmark runs whole pacts."""
     planned = declared("sharing", [MAX_TOTAL_ENERGY_WH // 1000] * 1000, 200, round_seconds=3600)
     with anvil("--accounts", 1001) as chain:
         pact = Deployed(planned, chain.url).join_all()
+        history_hash = pact.contract.history_hash()
+        for member in range(1000):
+            pact.send(member, "submit", 0, 0, history_hash, pack(np.full(200, 10**5 + member)))
         for member in (999, 256, 0):
             pact.submit(member, np.full(200, member), gas=submission_gas(pact.terms))
+        bill = {"to": pact.address, "data": pact.contract.encode("bill", 1), "gas": GAS_CAP}
+        assert any(pact.connection.w3.eth.call(bill))
         pact.skip_to(pact.ledger.deadline + 1)
         pact.send(0, "callTime", gas=action_gas(pact.terms, Step.ENFORCE_DEADLINE))
         assert pact.ledger.members == (0, 256, 999)
         pact.enforce_deadline()
-        assert [pact.paid(member) for member in (999, 0, 256)] == pytest.approx(
-            [1000 * pact.stake / 3] * 3
+        refund = 9 * pact.stake // 10
+        assert [pact.paid(member) for member in (999, 1, 0, 256)] == pytest.approx(
+            [share := (1000 * pact.stake - 997 * refund) / 3, refund, share, share]
         )
-        assert (pact.ledger.withdrawn, pact.balance()) == ({0, 256, 999}, 0)
+        assert (pact.ledger.withdrawn, pact.balance()) == ({0, 1, 256, 999}, 996 * refund)

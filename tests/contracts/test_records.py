@@ -14,7 +14,10 @@ from gridpact.protocol.fixed import pack
 from gridpact.protocol.ledger import Cause, Phase
 from gridpact.protocol.reference import Outcome
 from gridpact.simulation.run import run
-from tests.contracts.test_reference_model import assert_bills_equal_the_reference_model
+from tests.contracts.test_reference_model import (
+    assert_bills_equal_the_reference_model,
+    assert_records_equal_the_reference_model,
+)
 from tests.pacts import PAYEE, PROTOCOLS, Deployed, declared
 
 
@@ -42,6 +45,7 @@ def test_each_layout_replays_on_the_reference_model(protocol, members, slots):
         submit_all(pact, random, range(1, members))
         assert (pact.model.members, pact.ledger.rounds) == (tuple(range(1, members)), 1)
         assert pact.contract.history_hash() == pact.ledger.history_hash
+        assert_records_equal_the_reference_model(pact)
 
 
 def test_members_past_the_first_word_take_part():
@@ -59,7 +63,8 @@ def test_members_past_the_first_word_take_part():
         for member in late:
             assert pact.ledger.phase == Phase.REVIEW
             pact.send(member, "approve", pact.contract.history_hash())
-        assert [pact.paid(member) for member in late] == [2 * pact.stake] * 2
+        assert [pact.paid(member) for member in late] == [11 * pact.stake // 10] * 2
+        assert [pact.paid(member) for member in (1, 258)] == [9 * pact.stake // 10] * 2
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
@@ -138,7 +143,7 @@ def test_a_pacts_events_and_blocks_tell_its_life():
         *(("Submitted", 0, 0, 0, digest), ("Ejected", 1, 0, Cause.SILENCE)),
         *(("Submitted", 0, 1, 0, digest), ("PhaseChanged", Phase.REVIEW)),
         *(("Approved", 0), ("PhaseChanged", Phase.SETTLED)),
-        ("Withdrawn", 0, PAYEE, 2 * pact.stake),
+        ("Withdrawn", 0, PAYEE, 11 * pact.stake // 10),
     ]
     state, epochs = pact.contract.web3.functions.state().call()
     assert (state[3:], [epoch[1] for epoch in epochs]) == ((first, last, 1, 1), [11_000, 5000])

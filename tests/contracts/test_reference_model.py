@@ -17,6 +17,7 @@ from gridpact.protocol.local import complete, propose
 from gridpact.protocol.revert import Revert
 from tests.pacts import PROTOCOLS, Deployed, declared
 
+ROUNDING = 1000  # money units
 ENERGIES = st.lists(st.sampled_from([1000, 7_654_321, 10**9 + 7, 2**40]), min_size=1, max_size=4)
 
 
@@ -27,7 +28,29 @@ def assert_bills_equal_the_reference_model(pact):
     assert bills == [expected.bills.get(member, 0) for member in members]
     assert transfers == [expected.transfers.get(member, 0) for member in members]
     assert sum(transfers) == 0
+    if pact.contract.has_records:  # `bills` also hands out what rounding leaves over
+        for member in (0, pact.stranger - 1):
+            alone = pact.contract.bill(member)
+            assert alone == pytest.approx((bills[member], transfers[member]), abs=ROUNDING, rel=0)
     return bills, transfers
+
+
+def assert_records_equal_the_reference_model(pact):
+    """From version 3 on, a follower reads records without these views."""
+    for epoch, model in enumerate(pact.ledger.epochs):
+        for number, round_ in enumerate(model.rounds):
+            stored = pact.contract.submissions(epoch, number, 0, 3)
+            stored += [pact.contract.submission(epoch, number, m) for m in [*round_.submissions][3:]]
+            assert [
+                (one.member, one.proposal.tolist(), one.anchor.tolist()) for one in stored
+            ] == [
+                (one.member, one.proposal.ravel().tolist(), one.anchor.ravel().tolist())
+                for one in round_.submissions.values()
+            ]
+            if result := round_.result:
+                signal, *residuals = pact.contract.result(epoch, number)
+                assert signal.tolist() == result.signal.ravel().tolist()
+                assert residuals == [result.primal, result.dual]
 
 
 def wild_proposal(random, model, member):
@@ -52,7 +75,7 @@ def wild_proposal(random, model, member):
     slots=st.integers(1, 9),
     seed=st.integers(0, 2**32),
     rho=st.sampled_from([None, 0.5, 9e6]),
-    version=st.sampled_from([1, 2, 2, 2]),
+    version=st.sampled_from([1, 2, 3, 3, 3]),
 )
 def test_every_view_equals_the_reference_model(
     anvil_url, protocol, energies, slots, seed, rho, version
@@ -69,6 +92,7 @@ def test_every_view_equals_the_reference_model(
             assert np.array_equal(next(pact.ledger.latest(member))[1].proposal, proposal)
         assert pact.contract.history_hash() == pact.ledger.history_hash
 
+    assert_records_equal_the_reference_model(pact)
     if version > 1:
         assert_bills_equal_the_reference_model(pact)
     rounds = model.rounds

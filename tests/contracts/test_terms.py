@@ -7,11 +7,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gridpact.chain.compiled import artifact
 from gridpact.chain.connection import Connection
-from gridpact.chain.contract import Contract
 from gridpact.chain.create2 import ensure_creator
-from gridpact.chain.encoding import encode_terms
+from gridpact.chain.encoding import encode_options, encode_terms
 from gridpact.chain.provider import manual_clock_chain
+from gridpact.chain.transport import ExecutionReverted
 from gridpact.devnode.accounts import dev_account
 from gridpact.errors import InputError
 from gridpact.protocol.names import CONTRACT_VERSION
@@ -26,14 +27,18 @@ FIELDS = (
 TERMS = declared("sharing", [1000], 1).terms(now=2**35)
 
 
-def objection(connection, terms, protocol="sharing"):
-    """The field that `create` refuses, or None."""
+def objection(connection, terms, protocol="sharing", options=None):
+    """The field that the factory refuses, or None."""
     spec = find_spec(protocol, CONTRACT_VERSION)
     address = ensure_creator(connection, dev_account(0), spec.artifacts)
-    code = Contract(connection, address, spec)
-    revert = code.simulate(None, code.encode("create", terms, bytes(32)))
-    assert revert is None or revert.name == "InvalidTerms"
-    return revert and revert.values[0]
+    factory = connection.w3.eth.contract(address, abi=artifact(spec.artifacts.factory).abi)
+    try:
+        factory.caller.createWith(terms, options or encode_options(TERMS), bytes(32))
+    except ExecutionReverted as refusal:
+        revert = artifact(spec.artifacts.pact).decode_revert(refusal.data)
+        assert revert.name == "InvalidTerms"
+        return revert.values[0]
+    return None
 
 
 def sized(members, slots):
@@ -65,6 +70,12 @@ def test_each_rule_has_its_bounds(anvil, field, last_good, first_bad):
     for value, expected in ((last_good, None), (first_bad, field)):
         changed = dict(zip(FIELDS, rules, strict=True)) | {field: value}
         assert objection(anvil, (members, market, changed)) == expected
+
+
+def test_the_late_penalty_is_at_most_the_stake(anvil):
+    _, *rest = encode_options(TERMS)
+    for penalty, expected in ((0, None), (10**9, None), (10**9 + 1, "latePenalty")):
+        assert objection(anvil, encode_terms(TERMS), options=(penalty, *rest)) == expected
 
 
 def test_the_closing_time_must_lie_ahead():

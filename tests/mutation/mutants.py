@@ -22,7 +22,7 @@ library Mutant {{
     }}
 }}"""
 # Plain versions of these are their tests, and assembly has no place for a switch.
-IN_ASSEMBLY = ("Lanes.sol", "Squeeze.sol", "Calls.sol")
+IN_ASSEMBLY = ("PackedInt64.sol", "VectorCodec.sol", "Calls.sol")
 
 
 @dataclass(frozen=True)
