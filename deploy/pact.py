@@ -8,6 +8,7 @@ import secrets
 import subprocess
 import sys
 from functools import partial
+from typing import Any
 
 import brownie
 
@@ -24,10 +25,19 @@ def main(scenario: str = "", account: str = "") -> None:
     # The record in this project's build folder is enough.
     for container in brownie.project.get_loaded_projects()[0]:
         container.at = partial(container.at, persist=False)
-    # Brownie remembers its last implementation even after the chain is reset, so check the code.
-    built = getattr(brownie, plan["contract"])
-    code = bytes(brownie.web3.eth.get_code(built[-1].address)) if len(built) else b""
-    if not code or code.hex() not in built.bytecode:
-        built.deploy(brownie.Reader.deploy({"from": sender}), {"from": sender})
-    made = built[-1].create(plan["terms"], secrets.token_bytes(32), {"from": sender})
+    factory = _factory(plan["contract"], sender)
+    tag = secrets.token_bytes(32)
+    made = factory.createWith(plan["terms"], plan["options"], tag, {"from": sender})
     print(f"Pact address: {made.logs[0].address}")
+
+
+def _factory(name: str, sender: Any) -> Any:
+    """Brownie remembers its deployments even after the chain is reset, so check their code."""
+    built, views = getattr(brownie, name), getattr(brownie, name.replace("Pact", "Views"))
+    code = brownie.web3.eth.get_code
+    for factory in reversed(list(brownie.Factory)):
+        known = len(built) and code(factory.address) and code(built[-1].address)
+        if known and factory.implementation() == built[-1].address:
+            return factory
+    implementation = built.deploy(views.deploy({"from": sender}), {"from": sender})
+    return brownie.Factory.deploy(implementation, {"from": sender})

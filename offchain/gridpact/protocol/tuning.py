@@ -92,10 +92,15 @@ def with_floors(rho: Floats, impact: PriceImpact, energy_mwh: float, spread_shar
     """
     spread = max(float(np.ptp(impact.price)), 1.0)
     step = spread_share * spread / (energy_mwh * impact.horizon.slot_hours)
+    return np.array(np.maximum(np.maximum(rho, step), least_rho(impact, energy_mwh)), float)
+
+
+def least_rho(impact: PriceImpact, energy_mwh: float) -> Floats:
+    """Just above what the fixed-point format needs for this much declared energy."""
     steepest = impact.slope + 2 * impact.curvature * energy_mwh
     dearest = np.maximum(np.abs(impact.price), steepest * energy_mwh)
     least = np.maximum(steepest / MAX_STEEPNESS, dearest * WH_PER_MWH / MAX_SCALED_PRICE_WH)
-    return np.array(np.maximum(np.maximum(rho, step), 1.01 * least), float)
+    return np.array(1.01 * least, float)
 
 
 def to_fixed_point(impact: PriceImpact, rho: Floats) -> Ints:

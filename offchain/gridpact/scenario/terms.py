@@ -29,7 +29,10 @@ def make_terms(
     check_members(members)
     sizes_wh = spec.tuning.sizes([_size_wh(p, spec.refunds_the_late) for p in scenario.parties])
     energy_mwh = sum(sizes_wh) / WH_PER_MWH
+    declared_mwh = sum(member.energy_wh for member in members) / WH_PER_MWH
     rho = spec.tuning.rho(impact, len(members), energy_mwh)
+    if declared_mwh > energy_mwh:
+        rho = np.maximum(rho, tuning.least_rho(impact, declared_mwh))
     tolerance, grid = spec.tuning.tolerance(sizes_wh, len(impact.horizon)), None
     if (limit_wh := scenario.limit_wh) is not None:
         price = tuning.overrun_price(impact, limit_wh / WH_PER_MWH, energy_mwh)
