@@ -1,4 +1,5 @@
 import json
+import tracemalloc
 
 import pytest
 from hypothesis import given, settings
@@ -76,3 +77,18 @@ def test_other_files_are_named_for_what_they_are(text):
     ):
         with pytest.raises(InputError, match=words):
             open_archive(given_text, "pact.json")
+
+
+@pytest.mark.parametrize(
+    ("key", "entry", "count"),
+    [("epochs", "{}", 3_000_000), ("epochs", "7", 10**6), ("joined", '"x"', 10**6)],
+)
+def test_millions_of_faults_take_little_memory(text, key, entry, count):
+    damaged = text.replace(f'"{key}":[', f'"{key}":[' + f"{entry}," * count, 1)
+    tracemalloc.start()
+    try:
+        with pytest.raises(GridpactError, match="edited"):
+            open_archive(damaged, "pact.json")
+        assert tracemalloc.get_traced_memory()[1] < 50_000_000
+    finally:
+        tracemalloc.stop()

@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 from dataclasses import asdict
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import AwareDatetime, BaseModel, Field, ValidationError
@@ -28,48 +28,52 @@ FORMAT = "gridpact-archive"  # its version is that of the contract whose history
 MAX_ARCHIVE_BYTES = 500_000_000
 
 _Int64 = Annotated[int, Field(ge=-(2**63), lt=2**63)]
+# Validation stops at the first fault, because a list of millions of faults would fill the memory.
+_Item = TypeVar("_Item")
+_List = Annotated[list[_Item], Field(fail_fast=True)]
+_Numbers = Annotated[set[int], Field(fail_fast=True)]
 
 
 class _Terms(BaseModel):
     protocol: str
-    members: tuple[Member, ...]
-    starts: list[AwareDatetime]
+    members: Annotated[tuple[Member, ...], Field(fail_fast=True)]
+    starts: _List[AwareDatetime]
     slot_minutes: int = Field(ge=MIN_SLOT_MINUTES, le=MAX_SLOT_MINUTES)
-    market: list[tuple[_Int64, _Int64, _Int64, _Int64]]
+    market: _List[tuple[_Int64, _Int64, _Int64, _Int64]]
     rules: Rules
 
 
 class _Submission(BaseModel):
     member: int
-    proposal: list[_Int64]
-    anchor: list[_Int64]
+    proposal: _List[_Int64]
+    anchor: _List[_Int64]
 
 
 class _Result(BaseModel):
-    signal: list[_Int64]
+    signal: _List[_Int64]
     primal_residual: int
     dual_residual: int
 
 
 class _Round(BaseModel):
-    submissions: list[_Submission]
+    submissions: _List[_Submission]
     result: _Result | None
 
 
 class _Epoch(BaseModel):
-    members: set[int] = Field(min_length=1)
+    members: _Numbers = Field(min_length=1)
     opened_by: Literal["none", "silence", "stationarity", "consistency"]
-    rounds: list[_Round]
+    rounds: _List[_Round]
 
 
 class _Pact(BaseModel):
     terms: _Terms
     phase: Literal["joining", "running", "review", "settled", "expired"]
     deadline: int = Field(ge=0, lt=2**40)
-    joined: set[int]
-    approved: set[int]
-    withdrawn: set[int]
-    epochs: list[_Epoch]
+    joined: _Numbers
+    approved: _Numbers
+    withdrawn: _Numbers
+    epochs: _List[_Epoch]
     chain: Trail | None
 
 
@@ -84,6 +88,9 @@ def archive_text(audit: Audit) -> str:
 def open_archive(text: str, source: str, progress: Progress = no_progress) -> Audit:
     """Replay an archive. The checksum catches damage, and the replay also a deliberate edit."""
     try:
+        # No real archive is so dense, and each empty list or object would take 20 times its size.
+        if text.count("{") + text.count("[") > len(text) // 10 + 100_000:
+            raise ValueError("it has too many empty entries")
         document = from_json(text)
     except ValueError as error:
         what = "was cut short or edited" if FORMAT in text[:200] else "is not a pact archive"

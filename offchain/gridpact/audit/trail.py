@@ -4,7 +4,9 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import median
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 Kind = Literal["deployed", "joined", "submitted", "ejected", "approved", "phase", "withdrawn"]
 
@@ -49,8 +51,8 @@ class Trail:
 
     chain_id: int
     address: str
-    entries: tuple[Entry, ...]
-    calls: tuple[Transaction, ...] | None = None
+    entries: Annotated[tuple[Entry, ...], Field(fail_fast=True)]
+    calls: Annotated[tuple[Transaction, ...], Field(fail_fast=True)] | None = None
     gap: str | None = None
 
     @property
