@@ -3,12 +3,15 @@ from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
 import pytest
+import rlp
 import urllib3
 from web3 import HTTPProvider, Web3
 
 from benchmarks.processes import anvil, node, wait_for
 from gridpact import InputError
 from gridpact.chain.connection import Connection
+from gridpact.chain.provider import InProcessProvider
+from gridpact.chain.transport import RpcError
 from gridpact.devnode.accounts import dev_account
 from gridpact.devnode.journal import Journal
 from tests.pacts import mine
@@ -118,3 +121,76 @@ def test_the_node_answers_development_tools_as_anvil_does():
         found, expected = (tool_session(Web3(HTTPProvider(chain.url))) for chain in (ours, theirs))
     assert found == expected
     assert (found["log filter"], found["reverted"]) == ([7], 1)
+
+
+@pytest.fixture(scope="module")
+def chain():
+    connection = Connection(Web3(InProcessProvider()))
+    connection.request("anvil_mine", 3)
+    return connection
+
+
+def send(chain, **fields):
+    fields = {"from": dev_account(0).address, "data": "0x60006000a0", **fields}  # it logs once
+    return chain.w3.eth.get_transaction(chain.w3.eth.send_transaction(fields))
+
+
+def test_a_transaction_keeps_the_fees_that_it_names(chain):
+    sent = send(chain, maxFeePerGas=5 * 10**9, maxPriorityFeePerGas=7, chainId=1337)
+    assert (sent["type"], sent["maxFeePerGas"], sent["maxPriorityFeePerGas"]) == (2, 5 * 10**9, 7)
+    assert sent["gasPrice"] == chain.block(sent["blockNumber"]).base_fee + 7
+    assert send(chain, gasPrice=3 * 10**9)["gasPrice"] == 3 * 10**9
+
+
+@pytest.mark.parametrize(
+    ("fields", "words"),
+    [
+        ({"chainId": 1}, "chainId"),
+        ({"maxFeePerGas": 1}, "less than block base fee"),
+        ({"gasPrice": 1}, "less than block base fee"),
+        ({"maxFeePerGas": 10**10, "maxPriorityFeePerGas": 10**11}, "higher than max fee"),
+        ({"maxFeePerGas": 10**10, "gasPrice": 10**10}, "either"),
+    ],
+)
+def test_a_transaction_that_cannot_be_mined_as_asked_is_refused(chain, fields, words):
+    with pytest.raises(RpcError, match=words):
+        send(chain, **fields)
+
+
+@pytest.mark.parametrize(
+    ("query", "code"),
+    [
+        ({"fromBlock": "0x2", "toBlock": "0x1"}, -32602),
+        ({"fromBlock": "0x1", "toBlock": "0xfffff"}, -32602),
+        ({"fromBlock": "0xfffff"}, -32602),
+        ({"fromBlock": "0x1", "blockHash": "0x" + "11" * 32}, -32602),
+        ({"blockHash": "0x" + "11" * 32}, -32000),
+    ],
+)
+def test_an_impossible_range_of_logs_is_an_error(chain, query, code):
+    with pytest.raises(RpcError) as refusal, chain.timeout(0):
+        chain.request("eth_getLogs", query)
+    assert refusal.value.code == code
+
+
+def test_a_blocks_fields_give_its_hash_and_the_rest_have_anvils_fields(chain, anvil_url):
+    def fields(connection):
+        sent = send(connection, gas=100_000)
+        receipt = connection.w3.eth.wait_for_transaction_receipt(sent["hash"], poll_latency=0.01)
+        block = connection.w3.eth.get_block(receipt["blockNumber"])
+        mined = connection.w3.eth.get_transaction(sent["hash"])
+        return [set(found) for found in (block, mined, receipt["logs"][0])]
+
+    for ours, theirs in zip(fields(chain), fields(Connection(anvil_url)), strict=True):
+        assert theirs - ours == set()
+    block = chain.source.provider.make_request("eth_getBlockByNumber", ["latest"])["result"]
+    order = (
+        "parentHash sha3Uncles miner stateRoot transactionsRoot receiptsRoot logsBloom #difficulty "
+        "#number #gasLimit #gasUsed #timestamp extraData mixHash nonce #baseFeePerGas "
+        "withdrawalsRoot #blobGasUsed #excessBlobGas parentBeaconBlockRoot requestsHash"
+    )
+    header = [
+        int(block[key[1:]], 16) if key[0] == "#" else bytes.fromhex(block[key][2:])
+        for key in order.split()
+    ]
+    assert Web3.keccak(rlp.encode(header)).to_0x_hex() == block["hash"]

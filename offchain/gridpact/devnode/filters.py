@@ -7,7 +7,7 @@ from typing import Any
 
 from gridpact.devnode import replies
 from gridpact.devnode.evm import Evm, MinedBlock
-from gridpact.devnode.values import REJECTED, JsonRpcError, number
+from gridpact.devnode.values import BAD_PARAMS, REJECTED, JsonRpcError, number
 
 MAX_FILTERS = 1000  # beyond this, the least recently polled filter is dropped
 
@@ -36,7 +36,7 @@ class Filters:
                 lambda blocks: [replies.encode(m.transaction.hash) for m in blocks if m.transaction]
             ),
             "eth_getFilterChanges": self._changes,
-            "eth_getFilterLogs": lambda key: self.methods["eth_getLogs"](self._get(key).query),
+            "eth_getFilterLogs": self._all_logs,
             "eth_uninstallFilter": lambda key: bool(self._filters.pop(number(key), None)),
         }
 
@@ -46,17 +46,36 @@ class Filters:
             installed.seen = min(installed.seen, len(self._evm.blocks))
 
     def _span(self, query: dict[str, Any]) -> Sequence[MinedBlock]:
-        first, last = (
-            self._find(query.get("blockHash") or query.get(end) or "latest")
-            for end in ("fromBlock", "toBlock")
+        if query.get("blockHash"):
+            if any(query.get(end) is not None for end in ("fromBlock", "toBlock")):
+                raise JsonRpcError(BAD_PARAMS, "give either blockHash or fromBlock and toBlock")
+            if (found := self._find(query["blockHash"])) is None:
+                raise JsonRpcError(REJECTED, "unknown block")
+            return [found]
+        first, last = (self._find(query.get(end) or "latest") for end in ("fromBlock", "toBlock"))
+        if first is None or last is None:
+            raise JsonRpcError(BAD_PARAMS, "block range extends beyond current head block")
+        if first.header.block_number > last.header.block_number:
+            raise JsonRpcError(BAD_PARAMS, "invalid block range params")
+        return self._evm.blocks[first.header.block_number : last.header.block_number + 1]
+
+    def _all_logs(self, key: object) -> list[Any]:
+        """Unlike a query, a filter may name blocks that are still to come."""
+        found = self._get(key)
+        if found.query is None:
+            raise JsonRpcError(REJECTED, "filter not found")
+        first = self._find(found.query.get("blockHash") or found.query.get("fromBlock") or "latest")
+        start = first.header.block_number if first else len(self._evm.blocks)
+        return found.select(
+            self._evm.blocks[start : start + 1 if "blockHash" in found.query else None]
         )
-        end = last.header.block_number + 1 if last else None
-        return self._evm.blocks[first.header.block_number : end] if first else []
 
     def _for_logs(self, query: dict[str, Any]) -> int:
         first, last = (query.get(end) or "" for end in ("fromBlock", "toBlock"))
         low = number(first) if first.startswith("0x") else 0
         high = number(last) if last.startswith("0x") else 2**64
+        if low > high:
+            raise JsonRpcError(BAD_PARAMS, "invalid block range params")
         _matching(query, [])  # refuses a malformed one now
 
         def select(blocks: Sequence[MinedBlock]) -> list[Any]:

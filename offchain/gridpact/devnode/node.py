@@ -51,7 +51,7 @@ class Node:
         self._lock = threading.Lock()
         # The clock goes on from the last block, so time spent switched off costs nobody a stake.
         self._clock = (int(evm.head.timestamp), time.monotonic())
-        self._run_call = lru_cache(maxsize=64)(self._run)  # clients all make the same calls
+        self._run_call = lru_cache(maxsize=512)(self._run)  # clients all make the same calls
         self._methods: dict[str, Callable[..., object]] = {
             "web3_clientVersion": lambda: "gridpact/eth-tester",
             "web3_sha3": lambda data: keccak(values.raw(data)),
@@ -64,6 +64,7 @@ class Node:
             "eth_blockNumber": lambda: self._mined("latest").header.block_number,
             "eth_gasPrice": self._gas_price,
             "eth_maxPriorityFeePerGas": lambda: _TIP_WEI,
+            "eth_blobBaseFee": lambda: replies.BLOB_BASE_FEE,
             "eth_getBalance": lambda at, tag="latest": self._state(tag).get_balance(
                 values.address(at)
             ),
@@ -182,6 +183,10 @@ class Node:
             raise JsonRpcError(REJECTED, f"the gas limit is above the cap of {GAS_CAP}")
         if sent.chain_id not in (None, CHAIN_ID):
             raise JsonRpcError(REJECTED, f"the transaction is not signed for chain {CHAIN_ID}")
+        if sent.max_priority_fee_per_gas > sent.max_fee_per_gas:
+            raise JsonRpcError(REJECTED, "max priority fee per gas higher than max fee per gas")
+        if sent.max_fee_per_gas < self._evm.next_header(self._now()).base_fee_per_gas:
+            raise JsonRpcError(REJECTED, "max fee per gas less than block base fee")
         self._mine(sent, raw)
         return bytes(sent.hash)
 
@@ -189,18 +194,33 @@ class Node:
         account = self._accounts.get(call["from"].lower())
         if account is None:
             raise JsonRpcError(REJECTED, "unknown account")
+        if values.number(call.get("chainId") or CHAIN_ID) != CHAIN_ID:
+            raise JsonRpcError(REJECTED, f"chainId does not match this node's, {CHAIN_ID}")
+        nonce = call.get("nonce", self._state("latest").get_nonce(values.address(call["from"])))
         fields: dict[str, Any] = {
             "chainId": CHAIN_ID,
-            "nonce": values.number(
-                call.get("nonce", self._state("latest").get_nonce(values.address(call["from"])))
-            ),
+            "nonce": values.number(nonce),
             "gas": values.number(call.get("gas", GAS_CAP)),
-            "gasPrice": max(values.number(call.get("gasPrice", 0)), self._gas_price()),
             "value": values.number(call.get("value", 0)),
             "data": call_data(call),
             **({"to": to_checksum_address(call["to"])} if call.get("to") else {}),
+            **{key: call[key] for key in ("accessList", "authorizationList") if call.get(key)},
+            **self._fees(call),
         }
         return self._include(bytes(account.sign_transaction(fields).raw_transaction))
+
+    def _fees(self, call: dict[str, Any]) -> dict[str, int]:
+        """The fees that a transaction names, and the current ones for those that it leaves out."""
+        keys = ("gasPrice", "maxFeePerGas", "maxPriorityFeePerGas")
+        price, cap, tip = (None if call.get(k) is None else values.number(call[k]) for k in keys)
+        if price is not None:
+            if (cap, tip) != (None, None):
+                raise JsonRpcError(REJECTED, "give either gasPrice, or the fees of EIP-1559")
+            return {"gasPrice": price or self._gas_price()}  # tools send 0 for "any"
+        if tip is None:
+            tip = _TIP_WEI if cap is None else min(cap, _TIP_WEI)
+        cap = 2 * self._evm.head.base_fee_per_gas + tip if cap is None else cap
+        return {"maxFeePerGas": cap, "maxPriorityFeePerGas": tip}
 
     def _gas_price(self) -> int:
         return int(self._evm.head.base_fee_per_gas * 9 // 8 + _TIP_WEI)

@@ -6,7 +6,9 @@ from typing import Any
 import rlp
 from eth_utils.crypto import keccak
 
-from gridpact.devnode.evm import CHAIN_ID, MinedBlock
+from gridpact.devnode.evm import MinedBlock
+
+BLOB_BASE_FEE = 1  # the least: this chain carries no blobs
 
 
 def hexadecimal(fields: dict[str, Any]) -> dict[str, Any]:
@@ -41,6 +43,12 @@ def block(mined: MinedBlock, full: bool) -> dict[str, Any]:
             "transactionsRoot": header.transaction_root,
             "sha3Uncles": header.uncles_hash,
             "uncles": [],
+            "withdrawalsRoot": header.withdrawals_root,
+            "withdrawals": [],
+            "blobGasUsed": header.blob_gas_used,
+            "excessBlobGas": header.excess_blob_gas,
+            "parentBeaconBlockRoot": header.parent_beacon_block_root,
+            "requestsHash": header.requests_hash,
             "size": len(rlp.encode(header)) + (len(sent.encode()) if sent else 0),
             "totalDifficulty": 0,
             "transactions": [transaction(mined) if full else encode(sent.hash)] if sent else [],
@@ -64,8 +72,10 @@ def transaction(mined: MinedBlock) -> dict[str, Any]:
             **_parties(mined),
             **({"yParity": sent.y_parity, "accessList": touched} if sent.type_id else {}),
             **(fees if (sent.type_id or 0) >= 2 else {}),
+            **(_authorizations(sent) if sent.type_id == 4 else {}),
+            **({"chainId": sent.chain_id} if sent.chain_id else {}),
+            "blockTimestamp": mined.header.timestamp,
             "hash": sent.hash,
-            "chainId": CHAIN_ID,
             "nonce": sent.nonce,
             "gas": sent.gas,
             "gasPrice": _gas_price(mined),
@@ -104,6 +114,7 @@ def logs(mined: MinedBlock) -> list[dict[str, Any]]:
             {
                 **_place(mined),
                 "transactionHash": mined.transaction.hash,
+                "blockTimestamp": mined.header.timestamp,
                 "logIndex": index,
                 "address": log.address,
                 "topics": [encode(topic.to_bytes(32)) for topic in log.topics],
@@ -123,7 +134,20 @@ def fee_history(blocks: Sequence[MinedBlock], following: Any, percentiles: int) 
         "oldestBlock": hex(following.block_number - len(blocks)),
         "baseFeePerGas": [hex(header.base_fee_per_gas) for header in (*headers, following)],
         "gasUsedRatio": [header.gas_used / header.gas_limit for header in headers],
+        "baseFeePerBlobGas": [hex(BLOB_BASE_FEE)] * (len(headers) + 1),
+        "blobGasUsedRatio": [0] * len(headers),
         **({"reward": [[hex(tip)] * percentiles for tip in tips]} if percentiles else {}),
+    }
+
+
+def _authorizations(sent: Any) -> dict[str, Any]:
+    names = {"chainId": "chain_id", "yParity": "y_parity"}
+    keys = ("chainId", "address", "nonce", "yParity", "r", "s")
+    return {
+        "authorizationList": [
+            {key: encode(getattr(signed, names.get(key, key))) for key in keys}
+            for signed in sent.authorization_list
+        ]
     }
 
 
