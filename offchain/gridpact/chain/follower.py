@@ -1,9 +1,12 @@
 """Keep a ledger in step with a contract, by replaying its records on the reference model."""
 
+from contextlib import suppress
+
 from gridpact.audit.replay import confirm_result, replay_submission
 from gridpact.chain.connection import Block, Connection, Rpc
 from gridpact.chain.encoding import encode_terms
 from gridpact.chain.identity import NoContractError, identify
+from gridpact.chain.rewind import KnownBlocks, rewound, submission_count
 from gridpact.chain.transport import RpcError
 from gridpact.chain.views import EpochState, State
 from gridpact.errors import ChainError, InputError, MismatchError, option
@@ -16,6 +19,7 @@ _PAGE_VALUES = 3200
 _MAX_READS = 12
 _MAX_FAULTS = 4
 _STATE_SECONDS = 1.0
+_LONG_HISTORY = 30  # submissions: reading fewer again is as quick as preparing to rewind
 
 
 class Follower:
@@ -35,6 +39,7 @@ class Follower:
         # What was checked or read so far is valid while these blocks stay canonical.
         self._checked_at = self.head
         self._read_at: Block | None = None
+        self._known = KnownBlocks(connection)
 
     @property
     def confirmed(self) -> bool:
@@ -42,7 +47,7 @@ class Follower:
         return self.head.number - self.confirmations >= self.state.first_block
 
     def sync(self, progress: Progress = no_progress) -> Ledger:
-        """Catch up, from where the last try stopped. A reorganisation starts a new ledger."""
+        """Catch up, from where the last try stopped. A reorganisation can give a new ledger."""
         connection, faults = self.contract.connection, 0
         for _ in range(_MAX_READS):
             self.head = head = connection.head()
@@ -55,7 +60,7 @@ class Follower:
             if block is None:
                 self._check_deployment()
             elif self._read_at and not self._extends(block, self._read_at):
-                self._reset()
+                self._rewind(block.number)
             else:
                 try:
                     if self._read(block, progress):
@@ -63,7 +68,7 @@ class Follower:
                 except MismatchError:
                     # While it mines, anvil can answer for one block with the state of the next.
                     faults += connection.is_canonical(block)
-                    self._reset()
+                    self._rewind(block.number if faults < 2 else -1)
                     if faults == _MAX_FAULTS:
                         raise
                 except RpcError:
@@ -74,8 +79,16 @@ class Follower:
             "or check that the chain still has the pact."
         )
 
-    def _reset(self) -> None:
-        self.ledger, self.block, self._read_at = Ledger(self.ledger.terms), None, None
+    def _rewind(self, latest: int) -> None:
+        """Keep what was read up to the last block that is still canonical, `latest` at most."""
+        self.block = None
+        if fork := self._known.fork(latest):
+            with suppress(RpcError), self.contract.connection.timeout(_STATE_SECONDS):
+                self.ledger = rewound(self.ledger, self.contract.state(fork.number))
+                self._read_at = fork
+                return
+        self._known.clear()
+        self.ledger, self._read_at = Ledger(self.ledger.terms), None
 
     def _check_deployment(self) -> None:
         """After a reorganisation, the address may hold other code, other terms or nothing."""
@@ -105,7 +118,7 @@ class Follower:
         self.block, self._read_at = None, block
         with contract.connection.timeout(_STATE_SECONDS):
             state = contract.state(block.number)
-        epochs = state.epochs
+        epochs, had = state.epochs, sum(map(submission_count, ledger.epochs))
         if len(epochs) < len(ledger.epochs) or not ledger.joined <= epochs[0].members:
             raise MismatchError("the contract has lost part of its history.")
         ledger.joined = set(epochs[0].members)
@@ -115,8 +128,12 @@ class Follower:
                     ledger.open_epoch(epochs[index].members, epochs[index - 1].ending)
                 self._read_epoch(index, epochs[index], progress)
         self._apply_state(state)
+        blocks = [block]
+        if sum(epoch.submissions for epoch in epochs) - had > _LONG_HISTORY:
+            blocks[:0] = self._known.unseen_ancestors(block, state.first_block)
         if contract.connection.is_canonical(block):
             self.block = block
+            self._known.extend(blocks)
         return self.block is not None
 
     def _read_epoch(self, index: int, epoch: EpochState, progress: Progress) -> None:
@@ -139,7 +156,7 @@ class Follower:
                     replay_submission(self.ledger, stored.member, stored.proposal, stored.anchor)
             if result:
                 confirm_result(self.ledger, number, result.signal, result.primal, result.dual)
-        if sum(len(round_.submissions) for round_ in model.rounds) != epoch.submissions:
+        if submission_count(model) != epoch.submissions:
             raise MismatchError(f"epoch {index} has lost some of its proposals.")
 
     def _apply_state(self, state: State) -> None:
