@@ -25,6 +25,7 @@ BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
 ENVIRONMENT = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ.get('PATH', '')}"}
 PIP = (BIN / "python", "-m", "pip", "install", "-q", "--disable-pip-version-check")
 PARALLEL, QUICK = ("-n", "auto", "--maxprocesses=4"), "@tests/quick.txt"
+HARDHAT = "tests/network/hardhat"
 PLATFORMS = ("x86_64-pc-windows-msvc", "aarch64-apple-darwin", "x86_64-apple-darwin")
 PYTHONS = ("3.11", "3.12", "3.13", "3.14")
 
@@ -53,6 +54,9 @@ def pytest(*arguments: str) -> None:
     install(VENV / "test.stamp", "pyproject.toml", *PIP, "-e", ".[test]")
     npm = (BIN / "npm", "ci", "--ignore-scripts", "--no-audit", "--no-fund")
     install(ROOT / "node_modules" / "test.stamp", "package-lock.json", *npm)
+    # Hardhat has a folder of its own, so that the contracts' toolchain does not depend on it.
+    stamp = ROOT / HARDHAT / "node_modules" / "test.stamp"
+    install(stamp, f"{HARDHAT}/package-lock.json", *npm, "--prefix", HARDHAT)
     call(BIN / "python", "-m", "pytest", *arguments, folder=ROOT)
 
 

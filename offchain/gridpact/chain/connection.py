@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, TypeAlias
 
+from eth_typing import HexStr
 from web3 import Web3
 from web3.exceptions import BlockNotFound
 from web3.middleware import ExtraDataToPOAMiddleware
@@ -18,6 +19,8 @@ from gridpact.errors import ChainError, InputError
 Rpc: TypeAlias = Web3 | str
 
 _TEST_CHAIN_IDS = (1337, 31337, 131277322940537)  # gridpact node and geth --dev, anvil, eth-tester
+_TEST_NODES = ("gridpact", "anvil", "hardhat", "ganache", "ethereumtester")
+_NEEDS_CANCUN = "0x5f5f5f5e5f5c"  # init code that runs MCOPY and TLOAD
 _TIMED_BLOCKS = 12
 
 
@@ -53,7 +56,33 @@ class Connection:
 
     @property
     def is_local_test_chain(self) -> bool:
-        return self._provider.is_loopback and self.chain_id in _TEST_CHAIN_IDS
+        """A chain id does not tell: consortia on Besu or GoQuorum often keep the default, 1337."""
+        if not self._provider.is_loopback or self.chain_id not in _TEST_CHAIN_IDS:
+            return False
+        try:
+            with self.timeout(1):
+                client = self.w3.client_version.lower()
+                if client.startswith("geth") and "quorum" not in client:  # as with --dev
+                    return bool(self.accounts()) and not self.w3.net.peer_count
+        except RpcError:
+            return self.chain_id != 1337
+        return client.startswith(_TEST_NODES)
+
+    def require_cancun(self) -> None:
+        """The contracts use instructions that older rules lack."""
+        if not self._runs(_NEEDS_CANCUN) and self._runs("0x00"):
+            raise InputError(
+                f"{self.name} has rules older than Cancun, which the contracts need. "
+                "Use a chain with the Cancun rules or later."
+            )
+
+    def _runs(self, init_code: str) -> bool:
+        try:
+            with self.timeout(0.5):
+                self.w3.eth.call({"data": HexStr(init_code)})
+        except RpcError:
+            return False
+        return True
 
     @contextmanager
     def timeout(self, seconds: float) -> Iterator[None]:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import product
 from typing import NamedTuple
 
 import rlp
@@ -14,14 +15,15 @@ from web3.utils.address import get_create2_address, get_create_address
 from gridpact.chain.compiled import artifact
 from gridpact.chain.connection import Connection
 from gridpact.chain.contract import Web3Contract
+from gridpact.chain.gas import state_price
 from gridpact.chain.keys import Signer
 from gridpact.chain.sender import Call, transact
 from gridpact.chain.transport import RETRY_TIMEOUT_SECONDS, RpcError
 from gridpact.errors import ChainError, InputError
 from gridpact.protocol.spec import Proxied
 
-_DEPLOYER_GAS = 150_000
-# A signed transaction fixes its gas price, so a chain's CREATE2 deployer has one of these.
+# A signed transaction fixes its gas and price, so a chain's CREATE2 deployer has one of each.
+_GAS_LIMITS = (150_000, 1_500_000)  # the second is for chains that charge more for new state
 _GAS_PRICES = (0, *(10**power for power in range(9, 14)))
 _SIGNATURE = int("22" * 32, 16)
 _TRIES = 3
@@ -35,6 +37,7 @@ class _Create2Deployer(NamedTuple):
 
     address: str
     sender: str
+    gas: int
     gas_price: int
     creation: bytes
 
@@ -52,19 +55,21 @@ def ensure_implementation(connection: Connection, signer: Signer, artifacts: Pro
 
 
 def _candidates(chain_id: int, bytecode: bytes) -> Iterator[_Create2Deployer]:
-    for price in _GAS_PRICES:
-        fields = (0, price, _DEPLOYER_GAS, b"", 0, bytecode)
+    for gas, price in product(_GAS_LIMITS, _GAS_PRICES):
+        fields = (0, price, gas, b"", 0, bytecode)
         creation = rlp.encode((*fields, 2 * chain_id + 35, _SIGNATURE, _SIGNATURE))  # EIP-155
         sender = Account.recover_transaction(creation)
-        yield _Create2Deployer(get_create_address(sender, 0), sender, price, creation)  # type: ignore[arg-type]
+        yield _Create2Deployer(get_create_address(sender, 0), sender, gas, price, creation)  # type: ignore[arg-type]
 
 
 def _create_deployer(
     connection: Connection, signer: Signer, candidates: list[_Create2Deployer]
 ) -> _Create2Deployer:
     current = connection.gas_price(connection.head())
+    gas = _GAS_LIMITS[(state_price(connection) or 1) > 1]
+    candidates = [candidate for candidate in candidates if candidate.gas == gas]
     deployer = next((d for d in candidates if d.gas_price >= 2 * current), candidates[-1])
-    if (shortfall := _DEPLOYER_GAS * deployer.gas_price - connection.balance(deployer.sender)) > 0:
+    if (shortfall := gas * deployer.gas_price - connection.balance(deployer.sender)) > 0:
         transact(connection, signer, Call(deployer.sender, b"", 21_000, shortfall))
     started, pause = time.monotonic(), 0.01
     while time.monotonic() < started + RETRY_TIMEOUT_SECONDS:
@@ -88,7 +93,9 @@ def _deploy_code(
     for _ in range(_TRIES):
         if connection.code(address):
             return address
-        if transact(connection, signer, call).receipt():
+        pending = transact(connection, signer, call)
+        call = pending.call  # with the gas that this chain needs
+        if pending.receipt():
             break
     if connection.code(address):
         return address

@@ -27,6 +27,7 @@ def deploy(connection: Connection, signer: Signer, terms: Terms) -> tuple[Contra
     """Returns the pact, and the hash of the transaction that created it."""
     spec = spec_of(terms)
     _check_names(spec, terms)
+    connection.require_cancun()
     match spec.artifacts:
         case Standalone():
             return _deploy_standalone(connection, signer, terms)

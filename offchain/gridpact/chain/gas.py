@@ -9,7 +9,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from gridpact.chain.connection import Connection
-from gridpact.chain.transport import ExecutionReverted
+from gridpact.chain.transport import RpcError
 from gridpact.errors import ChainError
 from gridpact.protocol.actions import Action, Challenge, Step, Submit
 from gridpact.protocol.terms import GAS_CAP, Terms
@@ -43,16 +43,16 @@ def action_gas(terms: Terms, action: Action) -> int:
 def estimate(
     connection: Connection, sender: str | None, to: str | None, data: bytes, value: int = 0
 ) -> int | None:
-    """None if the node cannot say. A revert is raised."""
+    """None if the call reverts, or the node cannot say."""
     fields: Any = {"data": data, "value": value}
     fields |= {key: address for key, address in (("from", sender), ("to", to)) if address}
-    try:
-        with connection.timeout(_ESTIMATE_SECONDS):
-            return connection.w3.eth.estimate_gas(fields, "latest")
-    except ExecutionReverted:
-        raise
-    except ChainError:
-        return None
+    with suppress(ChainError), connection.timeout(_ESTIMATE_SECONDS):
+        if _state_prices.get(connection, 1) > 1:  # Hardhat looks no further than the cap unasked
+            with suppress(RpcError):
+                most = {"gas": connection.head().gas_limit}
+                return connection.w3.eth.estimate_gas(fields | most, "latest")
+        return connection.w3.eth.estimate_gas(fields, "latest")
+    return None
 
 
 def state_price(connection: Connection, again: bool = False) -> float | None:
@@ -60,11 +60,10 @@ def state_price(connection: Connection, again: bool = False) -> float | None:
 
     It is about 7 under the Amsterdam rules. The node is asked once, unless told `again`.
     """
-    if again or connection not in _state_prices:
-        with suppress(ExecutionReverted):
-            if gas := estimate(connection, None, None, _PROBE):
-                factor = gas / _PROBE_GAS
-                _state_prices[connection] = factor if factor > _ESTIMATE_MARGIN else 1.0
+    ask = again or connection not in _state_prices
+    if ask and (gas := estimate(connection, None, None, _PROBE)):
+        factor = gas / _PROBE_GAS
+        _state_prices[connection] = factor if factor > _ESTIMATE_MARGIN else 1.0
     return _state_prices.get(connection)
 
 

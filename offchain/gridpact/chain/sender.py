@@ -180,9 +180,10 @@ class PendingTransaction:
 
     def _gas_limits(self, gas: int) -> Iterator[int]:
         yield gas
-        if gas > GAS_CAP:  # only some chains have lifted the cap
+        needed = estimate_call(self.connection, self.address, self.call) or 0
+        if needed <= GAS_CAP < gas:  # only some chains have lifted the cap
             yield GAS_CAP
-        if (needed := estimate_call(self.connection, self.address, self.call)) and needed < gas:
+        if 0 < needed < gas:
             yield needed
 
     def _gas(self, head: Block) -> int:
@@ -233,10 +234,7 @@ class PendingTransaction:
 
 
 def estimate_call(connection: Connection, sender: str, call: Call) -> int | None:
-    """The gas that the call needs now, or None if it reverts or the node cannot say."""
-    with suppress(ExecutionReverted):
-        return estimate(connection, sender, call.to, call.data, call.value)
-    return None
+    return estimate(connection, sender, call.to, call.data, call.value)
 
 
 def transact(connection: Connection, signer: Signer, call: Call) -> PendingTransaction:
