@@ -156,7 +156,7 @@ def test_gas_money_is_counted_for_every_epoch_that_the_others_can_force(example,
         return caplog.text
 
     assert "restarts can make up to 36" in with_money_for(20)
-    assert with_money_for(40) == ""
+    assert "gas" not in with_money_for(40)
     with pytest.raises(InputError, match="min_gas_rounds=1"):
         with_money_for(1)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gridpact.audit.trail import Trail
+from gridpact.audit.unusual import overstated
 from gridpact.audit.verdict import Audit
 from gridpact.billing.statement import member_line
 from gridpact.chain.backend import ChainBackend
@@ -96,6 +97,7 @@ class Aggregator:
         self._staked = number in state.epochs[-1].members and state.phase < Phase.SETTLED
         if state.phase == Phase.JOINING and number not in state.epochs[0].members:
             self._log(*accept_terms(terms, _conditions(follower, signer), Limits(**limits)))
+            self._log(*overstated(terms, number, feasible.energy))
         elif self._staked:
             self._client.set_risk_deadline(follower.ledger, follower.head.timestamp, at_risk=True)
 
@@ -196,8 +198,11 @@ class Aggregator:
         return Audit(prover.ledger, prover.cheats, self._trail)
 
     def _schedule_mwh(self) -> Floats:
-        schedule_wh = self._member.schedule(self._client.prover.ledger)
-        if self._member.strategy is None and not self._member.feasible.contains(schedule_wh):
+        block = self._follower.block
+        schedule_wh = self._member.schedule(
+            self._client.prover.ledger, block.timestamp if block else 0
+        )
+        if self._member.strategy is None and not self._member.fits(schedule_wh):
             raise InputError(
                 f"the schedule that {self._name!r} proposed does not fit this fleet. Start again "
                 "with the table or log of that time."

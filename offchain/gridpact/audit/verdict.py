@@ -7,6 +7,7 @@ from typing import Any
 from gridpact.audit.influence import Influence, influence
 from gridpact.audit.proofs import Breach
 from gridpact.audit.trail import Trail
+from gridpact.audit.unusual import overstated, unusual_terms
 from gridpact.protocol.fixed import WH_PER_MWH
 from gridpact.protocol.ledger import Cause, Ledger
 
@@ -75,12 +76,13 @@ class Audit:
 
     @cached_property
     def warnings(self) -> list[str]:
-        """Suspicious behaviour that no proof covers, and data that the node lacks."""
-        found = []
+        """Unusual terms, odd behaviour that no proof covers, and data that the node lacks."""
+        found = unusual_terms(self.ledger.terms)
         for member, name in enumerate(self.ledger.terms.names):
             totals = [
                 int(model.own(submission).sum()) for model, submission in self.ledger.latest(member)
             ]
+            found += overstated(self.ledger.terms, member, max(totals, default=0))
             # Another client may round each slot on its own.
             if totals and max(totals) - min(totals) > len(self.ledger.terms.horizon):
                 found.append(

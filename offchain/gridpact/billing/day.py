@@ -20,6 +20,9 @@ def settle_day(
 ) -> tuple[Statement, list[str]]:
     """The statement, and reasons not to pay it unseen."""
     terms, plans = ledger.terms, plans_wh(ledger)
+    if ledger.abandoned and any(ledger.schedule(member) is not None for member in ledger.joined):
+        warning = "the pact has no result. Each member bids its plan alone, and owes no transfer."
+        return public_statement(ledger), [warning]
     if not plans:
         raise InputError(
             f"{source}: no member has proposed a schedule, so there is nothing to bill. "

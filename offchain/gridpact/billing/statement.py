@@ -110,8 +110,8 @@ def millionths(amount_eur: float) -> int:
 
 
 def plans_wh(ledger: Ledger) -> dict[int, Ints]:
-    """The last proposals of those who still take part."""
-    found = {member: ledger.schedule(member) for member in ledger.members}
+    """The last proposals of those who still take part. A pact with no result has none."""
+    found = {} if ledger.abandoned else {m: ledger.schedule(m) for m in ledger.members}
     return {member: plan for member, plan in found.items() if plan is not None}
 
 

@@ -124,6 +124,8 @@ def aggregator(
         )
     if standing != "active":
         warn(f"{name!r} is {standing}, so its schedule is the best that it can do alone.")
+    elif found.ledger.abandoned:
+        warn(f"the pact has no result, so the schedule is the best that {name!r} can do alone.")
     if out:
         note(f"The bids, schedules, archive and report.html are in {out}")
     raise typer.Exit(result["status"] != "converged" or standing != "active")

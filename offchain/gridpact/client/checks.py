@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from math import ceil
 
+from gridpact.audit.unusual import unusual_terms
 from gridpact.errors import InputError, option
 from gridpact.protocol.fixed import WEI_PER_ETH, ether
 from gridpact.protocol.terms import Terms
@@ -42,7 +43,7 @@ def accept_terms(terms: Terms, chain: Conditions, limits: Limits) -> list[str]:
     """Refuse terms that put too much at risk. Returns warnings."""
     _check_stake(terms, chain, limits)
     _check_time(terms, chain, limits)
-    warnings = _check_gas_funds(terms, chain, limits)
+    warnings = [*_check_gas_funds(terms, chain, limits), *unusual_terms(terms)]
     if faults := spec_of(terms).known_faults:
         warnings.append(
             f"{faults} Set {option('confirmations')} to the chain's finality, and ask the "

@@ -1,5 +1,6 @@
 """What one member does next. It knows its own fleet, and what the pact has made public."""
 
+from collections import deque
 from dataclasses import dataclass, field
 
 from gridpact.audit.proofs import Prover
@@ -24,6 +25,9 @@ class Member:
     strategy: Strategy | None = None
     enforce: bool = True
     _answer: tuple[Round, Ints | None] | None = field(default=None, init=False, repr=False)
+    _alone: Ints | None = field(default=None, init=False, repr=False)
+    # The latest schedules that are known to fit the fleet. Not every proposal gets mined.
+    _fitting: deque[bytes] = field(default_factory=lambda: deque(maxlen=4), init=False, repr=False)
 
     def decide(self, prover: Prover, now: int) -> Action | None:
         """What the member owes the pact now. It always goes ahead of `challenges`."""
@@ -57,12 +61,27 @@ class Member:
         """Work the open round's proposal out anew, because the contract has refused it."""
         self._answer = None
 
-    def schedule(self, ledger: Ledger) -> Ints:
-        """A feasible bid, come what may: its last proposal, or else the best it can do alone."""
-        agreed = ledger.schedule(self.number) if self.number in ledger.members else None
-        if agreed is not None:
-            return agreed
-        return best_alone(ledger.terms.impact, self.feasible).schedule_wh
+    def schedule(self, ledger: Ledger, now: int = 0) -> Ints:
+        """A feasible bid, come what may: its last proposal, or else the best it can do alone.
+
+        Without a result, that proposal may avoid load that the others only pretended to have.
+        """
+        cut_off = now > ledger.terms.rules.closing_time and not ledger.outcome
+        if self.number in ledger.members and not (ledger.abandoned or cut_off):
+            agreed = ledger.schedule(self.number)
+            if agreed is not None:
+                return agreed
+        if self._alone is None:
+            self._alone = best_alone(ledger.terms.impact, self.feasible).schedule_wh
+        return self._alone
+
+    def fits(self, schedule: Ints) -> bool:
+        """Whether the fleet can follow a schedule. For many sessions, the check takes seconds."""
+        if schedule is self._alone or schedule.tobytes() in self._fitting:
+            return True
+        if fits := self.feasible.contains(schedule):
+            self._fitting.append(schedule.tobytes())
+        return fits
 
     def _proposal(self, prover: Prover) -> Ints | None:
         ledger, model, me = prover.ledger, prover.ledger.epochs[-1], self.number
@@ -76,4 +95,5 @@ class Member:
                 "contradicts its earlier ones and would cost the stake, so it was not sent. "
                 "Start again, before the deadline, with the table or log of the earlier rounds."
             )
+        self._fitting.append(honest.reshape(model.shape)[model.row(me)].tobytes())
         return honest

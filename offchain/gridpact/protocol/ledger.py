@@ -61,6 +61,11 @@ class Ledger:
         return self.epochs[-1].outcome if self.epochs else Outcome.NONE
 
     @property
+    def abandoned(self) -> bool:
+        """Whether the rounds stopped with no result, so that every member is on its own."""
+        return self.phase == Phase.EXPIRED or (self.phase == Phase.REVIEW and not self.outcome)
+
+    @property
     def rounds(self) -> int:
         """The rounds that the last epoch has closed."""
         return self.epochs[-1].closed_rounds if self.epochs else 0

@@ -1,0 +1,89 @@
+"""Terms that the contract accepts, but with which a deployer or a member can bend the result."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridpact.protocol.fixed import WH_PER_MWH
+from gridpact.protocol.terms import Terms
+from gridpact.protocol.versions import spec_of
+
+_RHO_FACTOR = 10
+_LOOSE_FACTOR, _TIGHT_FACTOR = 5, 100
+_FEWEST_ROUNDS = 50
+_SIZE_FACTOR = 300  # over the next largest member
+_PRICE_FACTOR = 10  # over the highest price, or over 100 EUR/MWh
+_OVERSTATED_FACTOR = 10
+
+
+def unusual_terms(terms: Terms) -> list[str]:
+    """A warning for each term that is far from what its version would choose for this market."""
+    return [*_rho(terms), *_tolerance(terms), *_round_limit(terms), *_sizes(terms)]
+
+
+def overstated(terms: Terms, member: int, needed_wh: int) -> list[str]:
+    """A warning if a member has declared far more energy than it is known to need."""
+    if terms.members[member].energy_wh <= _OVERSTATED_FACTOR * needed_wh or not needed_wh:
+        return []
+    return [
+        _size_warning(terms, member, f"but it needs {needed_wh / WH_PER_MWH:,.6g} MWh"),
+    ]
+
+
+def _rho(terms: Terms) -> Iterator[str]:
+    energy_mwh = sum(member.energy_wh for member in terms.members) / WH_PER_MWH
+    usual = spec_of(terms).tuning.rho(terms.impact, len(terms.members), energy_mwh)
+    # One rho for all slots is ordinary, so a steep slot's own default is no lower bound.
+    high, low = terms.rho / usual, terms.rho / np.minimum(usual, np.median(usual))
+    if high.max() > _RHO_FACTOR:
+        t, effect = int(high.argmax()), "The rounds can stop early, far from the optimum"
+    elif low.min() < 1 / _RHO_FACTOR:
+        t, effect = int(low.argmin()), "The rounds can fail to converge"
+    else:
+        return
+    start = terms.horizon.starts[t].isoformat(timespec="minutes")
+    yield (
+        f"rho is unusual: {terms.rho[t]:,.4g} at {start}, where the default for these terms is "
+        f"{usual[t]:,.4g}. {effect}."
+    )
+
+
+def _tolerance(terms: Terms) -> Iterator[str]:
+    energies_wh = [member.energy_wh for member in terms.members]
+    usual = spec_of(terms).tuning.tolerance(energies_wh, len(terms.horizon))
+    tolerance = terms.rules.tolerance_ppb / 10**9
+    if not usual / _TIGHT_FACTOR <= tolerance <= usual * _LOOSE_FACTOR:
+        effect = "stop early, far from the optimum" if tolerance > usual else "fail to converge"
+        yield (
+            f"the tolerance is unusual: {tolerance:.3g}, where the default for these terms is "
+            f"{usual:.3g}. The rounds can {effect}."
+        )
+
+
+def _round_limit(terms: Terms) -> Iterator[str]:
+    if terms.rules.round_limit < _FEWEST_ROUNDS:
+        yield (
+            f"the round limit is unusual: round_limit is {terms.rules.round_limit}, and a pact can "
+            f"need over {_FEWEST_ROUNDS}. The rounds can stop early, far from the optimum."
+        )
+
+
+def _sizes(terms: Terms) -> Iterator[str]:
+    energies_wh = np.array([member.energy_wh for member in terms.members])
+    largest, impact = int(energies_wh.argmax()), terms.impact
+    next_wh = np.delete(energies_wh, largest).max(initial=0)
+    even_mwh = np.full(len(terms.horizon), energies_wh[largest] / WH_PER_MWH / len(terms.horizon))
+    rise = float(np.median(impact.price_at(even_mwh) - impact.price))
+    if next_wh and (times := energies_wh[largest] / next_wh) > _SIZE_FACTOR:
+        yield _size_warning(terms, largest, f"{times:,.0f} times that of any other member")
+    elif next_wh and rise > _PRICE_FACTOR * max(np.abs(impact.price).max(), 100):
+        yield _size_warning(terms, largest, f"which would raise prices by {rise:,.0f} EUR/MWh")
+
+
+def _size_warning(terms: Terms, member: int, evidence: str) -> str:
+    declared = terms.members[member]
+    return (
+        f"the declared energy of {declared.name!r} is unusual: "
+        f"{declared.energy_wh / WH_PER_MWH:,.6g} MWh, {evidence}. An overstated size can stop the "
+        "rounds early, in that member's favour."
+    )
