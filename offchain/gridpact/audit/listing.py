@@ -15,7 +15,13 @@ _CALLS = {
     "approved": "approve",
     "phase": "callTime",
     "withdrawn": "withdraw",
+    "summoned": "summon",
+    "revealed": "reveal",
+    "waived": "approveAsAuditor",
+    "slashed": "challenge",
     Cause.SILENCE: "callTime",
+    Cause.SCHEDULE: "challengeWithKey",
+    Cause.KEY: "enforceSummons",
     Cause.STATIONARITY: "challengeStationarity",
     Cause.CONSISTENCY: "challengeConsistency",
 }
@@ -30,7 +36,7 @@ def accepted(ledger: Ledger, trail: Trail) -> list[Transaction]:
         member, call, number = entry.member, _CALLS.get(entry.kind, "unknown"), entry.round
         if entry.kind == "ejected" and member in ejections:
             call, number = _CALLS[ejections[member].cause], ejections[member].round
-        if entry.kind == "ejected" or member is None:
+        if entry.kind in ("ejected", "slashed", "summoned", "revealed") or member is None:
             member = senders.get(entry.sender)
         where = entry.transaction, entry.block, None, entry.sender
         listed.append(Transaction(*where, member, call, entry.epoch, number, entry.gas))
@@ -39,9 +45,7 @@ def accepted(ledger: Ledger, trail: Trail) -> list[Transaction]:
 
 def listing(ledger: Ledger, trail: Trail) -> dict[str, Any]:
     """The document of `gridpact history`."""
-    names, warning = dict(enumerate(ledger.terms.names)), trail.gap
-    if trail.calls is None:
-        warning = "this archive records neither times nor refused calls. Add --rpc to find them."
+    names = dict(enumerate(ledger.terms.names))
     return {
         "transactions": [
             {column: getattr(sent, column) for column in COLUMNS}
@@ -51,5 +55,12 @@ def listing(ledger: Ledger, trail: Trail) -> dict[str, Any]:
             }
             for sent in trail.calls or accepted(ledger, trail)
         ],
-        "warnings": [warning] if warning else [],
+        "warnings": gaps(trail),
     }
+
+
+def gaps(trail: Trail) -> list[str]:
+    """What the list of transactions lacks."""
+    if trail.calls is None:
+        return ["this archive records neither times nor refused calls. Add --rpc to find them."]
+    return [trail.gap] if trail.gap else []

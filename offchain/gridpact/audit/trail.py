@@ -8,7 +8,19 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-Kind = Literal["deployed", "joined", "submitted", "ejected", "approved", "phase", "withdrawn"]
+Kind = Literal[
+    "deployed",
+    "joined",
+    "submitted",
+    "ejected",
+    "slashed",
+    "summoned",
+    "revealed",
+    "approved",
+    "waived",
+    "phase",
+    "withdrawn",
+]
 
 
 @dataclass(frozen=True)
@@ -39,6 +51,18 @@ class Transaction:
     round: int | None
     gas: int | None
     error: str | None = None
+
+
+@dataclass(frozen=True)
+class Checked:
+    """The block at which this process read a history from a chain, and the time there.
+
+    An archive never holds one, because whoever forges the archive could forge that too.
+    """
+
+    chain_id: int
+    block: int
+    time: int
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridpact.protocol.fixed import WH_PER_MWH
+from gridpact.protocol.ledger import Ledger
 from gridpact.protocol.terms import Terms
 from gridpact.protocol.versions import spec_of
 
@@ -21,12 +22,17 @@ def unusual_terms(terms: Terms) -> list[str]:
     return [*_rho(terms), *_tolerance(terms), *_round_limit(terms), *_sizes(terms)]
 
 
-def overstated(terms: Terms, member: int, needed_wh: int) -> list[str]:
-    """A warning if a member has declared far more energy than it is known to need."""
-    if terms.members[member].energy_wh <= _OVERSTATED_FACTOR * needed_wh or not needed_wh:
+def overstated_sizes(ledger: Ledger) -> list[str]:
+    """Members that declared far more than they proposed, unless the total is about right."""
+    terms, plans = ledger.terms, {member: ledger.schedule(member) for member in ledger.members}
+    proposed = {member: int(plan.sum()) for member, plan in plans.items() if plan is not None}
+    declared = {member: terms.members[member].energy_wh for member in proposed}
+    if sum(declared.values()) <= 2 * sum(proposed.values()):
         return []
     return [
-        _size_warning(terms, member, f"but it needs {needed_wh / WH_PER_MWH:,.6g} MWh"),
+        _size_warning(terms, member, f"but it proposed {energy_wh / WH_PER_MWH:,.6g} MWh")
+        for member, energy_wh in proposed.items()
+        if declared[member] > _OVERSTATED_FACTOR * energy_wh > 0
     ]
 
 

@@ -52,9 +52,11 @@ def rewound(ledger: Ledger, state: State) -> Ledger:
     """
     epochs = () if state.phase == Phase.JOINING else state.epochs
     counts = [epoch.submissions for epoch in epochs]
-    if counts and counts == [submission_count(model) for model in ledger.epochs]:
+    revealed = any(seal.secret for seal in ledger.keys.seals.values())  # perhaps after the fork
+    if counts and not revealed and counts == [submission_count(model) for model in ledger.epochs]:
         return ledger
     earlier = Ledger(ledger.terms)
+    earlier.keys.seals = dict(ledger.keys.seals) if counts else {}
     causes = [Cause.NONE, *ledger.causes]
     for model, cause, count in zip(ledger.epochs, causes, counts, strict=False):
         earlier.open_epoch(model.members, cause)

@@ -2,9 +2,11 @@
 
 from collections import deque
 from dataclasses import dataclass, field
+from functools import partial
 
 from gridpact.audit.proofs import Prover
 from gridpact.client.challenges import challenges_to_send
+from gridpact.client.sealing import Sealer
 from gridpact.client.strategy import Strategy, Turn, play
 from gridpact.errors import InputError
 from gridpact.model.types import Ints
@@ -13,7 +15,7 @@ from gridpact.protocol.feasible import FeasibleSet
 from gridpact.protocol.ledger import Ledger, Phase
 from gridpact.protocol.local import propose
 from gridpact.protocol.reference import Round
-from gridpact.protocol.replies import best_alone
+from gridpact.protocol.replies import plan_alone
 
 
 @dataclass(eq=False)
@@ -24,6 +26,7 @@ class Member:
     feasible: FeasibleSet
     strategy: Strategy | None = None
     enforce: bool = True
+    sealer: Sealer | None = None  # in a sealed pact
     _answer: tuple[Round, Ints | None] | None = field(default=None, init=False, repr=False)
     _alone: Ints | None = field(default=None, init=False, repr=False)
     # The latest schedules that are known to fit the fleet. Not every proposal gets mined.
@@ -32,12 +35,19 @@ class Member:
     def decide(self, prover: Prover, now: int) -> Action | None:
         """What the member owes the pact now. It always goes ahead of `challenges`."""
         ledger, me = prover.ledger, self.number
-        active, closed = me in ledger.members, now > ledger.terms.rules.closing_time
+        if self.sealer:
+            self.sealer.unlock(ledger)
+            if answer := self.sealer.answer(ledger, now):
+                return answer
+        active = me in ledger.members and me not in ledger.slashed
+        closed = now > ledger.terms.rules.closing_time
         overdue = Step.ENFORCE_DEADLINE if now > ledger.deadline else None
         if ledger.ended:
-            return Step.WITHDRAW if active and me not in ledger.withdrawn else None
+            return Step.WITHDRAW if ledger.is_owed(me) else None
         if ledger.phase == Phase.JOINING:
-            return overdue if active or closed else Step.JOIN
+            if active or closed:
+                return overdue
+            return self.sealer.join(ledger) if self.sealer else Step.JOIN
         if not active:
             return overdue
         current = ledger.epochs[-1].rounds[-1]
@@ -45,7 +55,8 @@ class Member:
             if me in current.submissions:
                 return overdue
             if self._answer is None or self._answer[0] is not current:
-                self._answer = current, self._proposal(prover)
+                find = partial(self._proposal, prover)
+                self._answer = current, self.sealer.mask(ledger, find) if self.sealer else find()
             return overdue if self._answer[1] is None else Submit(self._answer[1])
         if self.challenges(prover, now):  # approving, or ending the pact, would let a cheat off
             return None
@@ -66,13 +77,15 @@ class Member:
 
         Without a result, that proposal may avoid load that the others only pretended to have.
         """
+        if self.sealer:
+            self.sealer.unlock(ledger)
         cut_off = now > ledger.terms.rules.closing_time and not ledger.outcome
         if self.number in ledger.members and not (ledger.abandoned or cut_off):
             agreed = ledger.schedule(self.number)
             if agreed is not None:
                 return agreed
         if self._alone is None:
-            self._alone = best_alone(ledger.terms.impact, self.feasible).schedule_wh
+            self._alone = plan_alone(ledger.terms, self.number, self.feasible)
         return self._alone
 
     def fits(self, schedule: Ints) -> bool:
@@ -89,6 +102,7 @@ class Member:
         if self.strategy:
             turn = Turn(len(ledger.epochs) - 1, ledger.rounds, me, honest, model, self.feasible)
             return play(self.strategy, turn)
+        prover.catch_up()  # in a sealed pact, its own proposals may only just have been unlocked
         if prover.would_breach(me, honest):
             raise InputError(
                 f"member {ledger.terms.names[me]!r}: the proposal for round {ledger.rounds} "
