@@ -10,6 +10,7 @@ from gridpact.audit.finding import Finding, explain
 from gridpact.audit.influence import Influence, influence
 from gridpact.audit.proofs import Breach
 from gridpact.audit.trail import Checked, Trail
+from gridpact.audit.unusual import overstated_sizes, unusual_terms
 from gridpact.protocol.fixed import WH_PER_MWH, utc
 from gridpact.protocol.ledger import Cause, Ledger, Phase
 from gridpact.protocol.reference import Outcome
@@ -119,8 +120,8 @@ class Audit:
 
     @cached_property
     def warnings(self) -> list[str]:
-        """Suspicious behaviour that no proof covers, and data that the node lacks."""
-        found = []
+        """Unusual terms, odd behaviour that no proof covers, and data that the node lacks."""
+        found = [*unusual_terms(self.ledger.terms), *overstated_sizes(self.ledger)]
         for member, name in enumerate(self.ledger.terms.names):
             if self.ledger.schedule(member) is None:
                 continue
