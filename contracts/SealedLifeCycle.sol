@@ -63,9 +63,10 @@ abstract contract SealedLifeCycle is ISealedPact, LifeCycle, SealedStorage {
         if (epoch == 0) {
             _summonsDeadline = uint40(block.timestamp + _rules.roundSeconds + _rules.challengeSeconds);
             // Among other keys an honest proposal would unmask to noise, so it must not be replayed there.
+            // And a member that joins again with another fleet, after a reorganisation, needs other masks.
             bytes32 running = 0;
             for (uint256 member = 0; member < _state.invited; ++member) {
-                running = keccak256(abi.encode(running, _seals[member].key));
+                running = keccak256(abi.encode(running, _seals[member].key, _seals[member].fleetTag));
             }
             _runningHash = running;
         }

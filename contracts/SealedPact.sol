@@ -55,11 +55,12 @@ contract SealedPact is SharingPact, SealedLifeCycle {
         bool slashedBefore = _isSlashed(member);
         if (_seals[member].secret == 0) reveal(member, secret);
         if (_isSlashed(member) != slashedBefore) return;
-        if (ISealedViews(address(this)).isValid(member, epoch, round)) {
-            challengeConsistency(member, epoch, round, otherEpoch, otherRound);
-        } else {
-            _slash(member, Cause.Schedule, 1, 0);
+        // Unmasking is dear, so one call makes one check.
+        if (epoch != otherEpoch || round != otherRound) {
+            return challengeConsistency(member, epoch, round, otherEpoch, otherRound);
         }
+        bool valid = ISealedViews(address(this)).isValid(member, epoch, round);
+        _slash(member, Cause.Schedule, valid ? int256(0) : int256(1), 0);
     }
 
     /// @inheritdoc ISealedPact

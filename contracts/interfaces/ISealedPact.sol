@@ -5,7 +5,7 @@ pragma solidity 0.8.39;
 /// @param key The x of its pact key, whose y is even.
 /// @param encryptedSecret That key's secret, for the auditor.
 /// @param secret The same in the clear, once it has been revealed, and 0 before.
-/// @param fleetTag The member's own keyed hash of its fleet. The contract does not use it.
+/// @param fleetTag The member's own keyed hash of its fleet. The contract only hashes it.
 /// @param due When its answer to a summons is due, or 0.
 struct Seal {
     uint256 key;
@@ -27,10 +27,11 @@ interface ISealedPact {
     /// @dev The key is missing, is no valid point, is not the caller's, or does not fit the secret.
     error InvalidKey();
     error NotTheAuditor(address account);
+    /// @dev That member has been summoned before, or its secret is public already.
     error AlreadySummoned(uint256 member);
 
     /// @notice Joins with exactly the stake, and with a key for this pact alone. It replaces `join`.
-    /// @param signature The pact key's, over the chain id, the pact's address and the caller's.
+    /// @param signature The pact key's, over the chain id, the pact's address, the caller's and `key`.
     function joinSealed(
         uint256 member,
         uint256 key,
@@ -39,8 +40,8 @@ interface ISealedPact {
         bytes calldata signature
     ) external payable;
 
-    /// @notice Reveals a member's secret, and slashes it if its proposal in that round is not valid or
-    /// if `consistency` shows a breach. It reverts otherwise.
+    /// @notice Reveals a member's secret, and slashes it if `consistency` shows a breach or, given
+    /// one round twice, if its proposal in that round is not valid. It reverts otherwise.
     function challengeWithKey(
         uint256 member,
         uint256 secret,

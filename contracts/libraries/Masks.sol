@@ -37,10 +37,11 @@ library Masks {
     }
 
     /// @dev Whether the key's owner signed for this account in this pact. Otherwise a cheat could copy
-    /// another's key, and convicting it would publish that member's secret.
+    /// another's key, and convicting it would publish that member's secret. The digest covers the key,
+    /// because any signature at all recovers some key, and that can be one made from another's.
     function isOwnedBy(uint256 key, address account, bytes calldata signature) internal view returns (bool) {
         if (signature.length != 65) return false;
-        bytes32 digest = keccak256(abi.encode(block.chainid, address(this), account));
+        bytes32 digest = keccak256(abi.encode(block.chainid, address(this), account, key));
         address signer = ecrecover(digest, uint8(signature[64]), bytes32(signature), bytes32(signature[32:]));
         return signer != address(0) && signer == multiply(1, key, false);
     }

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: UNLICENSED
 pragma solidity 0.8.39;
 
+import {FixedPointMathLib as Math} from "solady/src/utils/FixedPointMathLib.sol";
+
 import {Options, Outcome, Phase, Submission} from "../interfaces/IPact.sol";
 import {IPactViews, ISharingViews} from "../interfaces/IPactViews.sol";
 import {Market} from "../libraries/Market.sol";
@@ -51,7 +53,8 @@ contract SharingViews is ISharingViews, BillViews {
         (bytes memory shift, uint256 whole) = abi.decode(context, (bytes, uint256));
         Turn memory turn = _turn(epoch, record);
         bytes memory last = _schedule(epoch, turn.previous);
-        uint256 part = turn.round == 0 ? 1 : uint256(last.sum());
+        // A sealed cheat can make the total smaller than an honest member's own energy.
+        uint256 part = turn.round == 0 ? 1 : Math.min(uint256(last.sum()), whole);
         return Submission(turn.member, _schedule(epoch, record), last.add(shift.scale(part, whole)));
     }
 

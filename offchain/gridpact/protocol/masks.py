@@ -66,7 +66,7 @@ def address_of_key(key: bytes) -> str:
 def prove_ownership(secret: int, chain_id: int, pact: str, account: str) -> bytes:
     from coincurve import PrivateKey
 
-    digest = _hash(chain_id, int(pact, 16), int(account, 16))
+    digest = _hash(chain_id, int(pact, 16), int(account, 16), pact_key(secret))
     signature = PrivateKey(secret.to_bytes(32)).sign_recoverable(digest, hasher=None)
     return signature[:64] + bytes([27 + signature[64]])
 

@@ -1,7 +1,7 @@
 """The reference model of `contracts/SealedPact.sol` and its views."""
 
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 from eth_hash.auto import keccak
@@ -58,9 +58,12 @@ class SealedModel(SharingModel):
         return {}
 
     def _first_hash(self) -> bytes:
-        seals, numbers = self.keys.seals, range(len(self.terms.members))
-        keys = (seals[member].key if member in seals else 0 for member in numbers)
-        return reduce(lambda running, key: keccak(running + key.to_bytes(32)), keys, bytes(32))
+        running = bytes(32)
+        for member in range(len(self.terms.members)):
+            seal = self.keys.seals.get(member)
+            words = seal.key.to_bytes(32) + seal.fleet_tag if seal else b""
+            running = keccak(running + words.ljust(64, b"\0"))
+        return running
 
     def _mask(self, member: int, number: int) -> Ints:
         if (member, number) not in self._masks:

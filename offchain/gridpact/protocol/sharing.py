@@ -47,7 +47,8 @@ class SharingModel(SharingBase):
         else:
             assert before.load
             shift = before.load.bought - before.load.total - before.signal[0]
-            part, whole = sum(last.tolist()), int(before.load.total.sum())
+            whole = int(before.load.total.sum())
+            part = min(sum(last.tolist()), whole)  # a sealed cheat can make the total the smaller
         moves = [whole and div_toward_zero(value * part, whole) for value in shift.tolist()]
         return (last + np.array(moves, np.int64)).reshape(self.shape)
 
