@@ -1,6 +1,7 @@
 """From a scenario to a pact on a chain, and back to a plain web3 contract."""
 
 import logging
+from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -8,13 +9,17 @@ from gridpact.api.running import open_scenario
 from gridpact.chain.connection import Connection, Rpc
 from gridpact.chain.contract import Web3Contract
 from gridpact.chain.deployer import deploy
-from gridpact.chain.encoding import encode_terms
+from gridpact.chain.encoding import encode_options, encode_terms
 from gridpact.chain.follower import follow
 from gridpact.chain.keys import Signer, address_of, as_signer, dev_signers, require_test_chain
+from gridpact.chain.pact_keys import account_secret
 from gridpact.errors import InputError
+from gridpact.protocol.masks import public_key
 from gridpact.protocol.names import Protocol
 from gridpact.protocol.terms import Terms
 from gridpact.protocol.versions import spec_of
+from gridpact.scenario.closing import closing_time, timing_warnings
+from gridpact.scenario.daily import rounded
 from gridpact.scenario.load import LoadedScenario
 
 if TYPE_CHECKING:
@@ -34,6 +39,7 @@ def deploy_pact(
     for line in loaded.warnings:
         logging.getLogger("gridpact").warning("%s", line)
     connection = Connection(rpc)
+    check_deployer(loaded, signer)
     return deploy_terms(connection, signer, terms_on(connection, loaded))
 
 
@@ -42,12 +48,33 @@ def pact_contract(rpc: Rpc, address: str) -> Web3Contract:
     return follow(rpc, address).contract.plain()
 
 
-def deploy_terms(connection: Connection, signer: Signer, terms: Terms) -> dict[str, Any]:
-    contract, transaction = deploy(connection, signer, terms)
+def deploy_terms(
+    connection: Connection, signer: Signer, terms: Terms, tag: bytes | None = None
+) -> dict[str, Any]:
+    contract, transaction = deploy(connection, signer, terms, tag)
     return {"address": contract.address, "transaction": transaction}
 
 
-def terms_on(connection: Connection, scenario: LoadedScenario) -> Terms:
+def check_deployer(scenario: LoadedScenario, signer: Signer) -> None:
+    if (agreed := scenario.pact.deployer) not in (None, address_of(signer)):
+        raise InputError(
+            f"{scenario.source}: the deployer is {agreed}, so the members would ignore a pact "
+            f"from {address_of(signer)}. Use the deployer's key."
+        )
+
+
+def terms_on(connection: Connection, scenario: LoadedScenario, daily: bool = False) -> Terms:
+    """The terms to deploy now. `daily` ones come out the same for every party."""
+    addresses, now = addresses_on(connection, scenario), connection.now()
+    terms = scenario.terms(addresses, now, auditor_key_on(connection, scenario))
+    closing = closing_time(scenario, now, daily)
+    for line in timing_warnings(scenario, closing, now):
+        logging.getLogger("gridpact").warning("%s", line)
+    terms = replace(terms, rules=replace(terms.rules, closing_time=closing))
+    return rounded(terms) if daily else terms
+
+
+def addresses_on(connection: Connection, scenario: LoadedScenario) -> list[str]:
     numbers = []
     for party in scenario.parties:
         place = f"{scenario.source}, member {party.name!r}"
@@ -57,8 +84,17 @@ def terms_on(connection: Connection, scenario: LoadedScenario) -> Terms:
         elif not party.address:
             raise InputError(f"{place}: has no account. Add its address, or a dev_account.")
     own = dict(zip(numbers, dev_signers(connection, numbers) if numbers else (), strict=True))
-    addresses = [p.address or address_of(own[p.dev_account or 0]) for p in scenario.parties]
-    return scenario.terms(addresses, connection.now())
+    return [p.address or address_of(own[p.dev_account or 0]) for p in scenario.parties]
+
+
+def auditor_key_on(connection: Connection, scenario: LoadedScenario) -> bytes | None:
+    """The key of a test auditor. Each kind of test chain has accounts of its own."""
+    if not scenario.auditor or (number := scenario.auditor.dev_account) is None:
+        return None
+    require_test_chain(
+        connection, f"{scenario.source}, auditor, dev_account", "Give its public_key."
+    )
+    return public_key(account_secret(connection, dev_signers(connection, [number])[0]))
 
 
 def construction(terms: Terms) -> dict[str, Any]:
@@ -69,4 +105,8 @@ def construction(terms: Terms) -> dict[str, Any]:
             return [plain(part) for part in value]
         return f"0x{value.hex()}" if isinstance(value, bytes) else value
 
-    return {"contract": spec_of(terms).contract_name, "terms": plain(encode_terms(terms))}
+    return {
+        "contract": spec_of(terms).contract_name,
+        "terms": plain(encode_terms(terms)),
+        "options": plain(encode_options(terms)),
+    }

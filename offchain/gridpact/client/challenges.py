@@ -2,7 +2,7 @@
 
 from gridpact.audit.proofs import Prover
 from gridpact.audit.verdict import challengeable
-from gridpact.protocol.actions import Challenge
+from gridpact.protocol.actions import Challenge, Summons
 
 
 def challenges_to_send(prover: Prover, sender: int, now: int) -> list[Challenge]:
@@ -12,7 +12,20 @@ def challenges_to_send(prover: Prover, sender: int, now: int) -> list[Challenge]
     would crowd out proposals. Near the closing time each takes them all, from a start of its own.
     """
     ledger = prover.ledger
-    if not (cheats := sorted({*challengeable(ledger, prover.cheats, now)} - {sender})):
+    keys = ledger.keys
+    # A sealed member's secret is the auditor's to use, until it is public.
+    provable = (m for m in sorted(prover.cheats) if not keys.seals or keys.is_revealed(m))
+    silent = (m for m, seal in keys.seals.items() if 0 < seal.due < now and not seal.secret)
+    cheats, overdue = (
+        [member for member in challengeable(ledger, found, now) if member != sender]
+        for found in (provable, silent)
+    )
+    return [*_share(prover, cheats, sender, now), *map(Summons, overdue)]
+
+
+def _share(prover: Prover, cheats: list[int], sender: int, now: int) -> list[Challenge]:
+    ledger = prover.ledger
+    if not cheats:
         return []
     others = [member for member in ledger.members if member not in (*cheats, sender)]
     rank, senders = sum(member < sender for member in others), len(others) + 1
