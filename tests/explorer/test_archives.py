@@ -13,11 +13,9 @@ import pytest
 import gridpact
 from benchmarks.processes import ROOT
 from gridpact.audit.archive import archive_text
-from gridpact.audit.verdict import Audit
 from gridpact.explorer import site as site_module
 from gridpact.explorer.site import create_site
 from gridpact.explorer.source import Archives
-from gridpact.protocol.ledger import Ledger
 from gridpact.report.page import audit_report
 from gridpact.simulation.run import run
 from tests.report.pages import HOSTILE, number, parse, part, scenario, text
@@ -113,22 +111,19 @@ def test_a_members_record_spans_its_pacts(archive, tmp_path):
     assert float(second["bill_eur"]) == honest.statement.lines[0].bill_eur
 
 
-def test_schedules_that_cannot_be_read_are_neither_shown_nor_vouched_for(archive):
-    class Unreadable(Ledger):
-        def schedule(self, member):
-            return None
-
-    source = Archives([archive])
-    pacts = source.catalogue().pacts
-    audit = Audit(Unreadable(**vars(pacts["archive-1"].audit.ledger)), {})
-    pacts["archive-1"] = replace(pacts["archive-1"], audit=audit)
-    found = crawl(create_site(source).test_client())
-    assert len(rows(found["/pacts/archive-1/rounds/1/0.csv"])) == 1
-    assert "3 proposals cannot be read" in found["/pacts/archive-1/rounds/1/0"].text
-    for page in (found["/pacts/archive-1"].text, audit_report(audit)):
-        verdict = text(part(parse(page), "verdict"))
-        assert "were not checked" in verdict
-        assert "for a breach of stationarity in proposals that this audit cannot read" in verdict
+def test_a_sealed_pact_shows_only_the_proposals_of_its_convicted_cheat(tmp_path):
+    planned = scenario(["a", "b", "c", "d"], "sealed", round_limit=4)
+    done = run(planned, attacks=["b:freeze@2"], off_chain=True)
+    (tmp_path / "pact.json").write_text(archive_text(done.audit))
+    source = Archives([tmp_path])
+    found, url = crawl(create_site(source).test_client()), "/pacts/archive-1"
+    ((name, _, *values),) = rows(found[f"{url}/rounds/0/1.csv"])[1:]
+    assert (name, sum(map(float, values))) == ("b", pytest.approx(planned.fleets[1].energy_mwh))
+    assert len(rows(found[f"{url}/rounds/1/0.csv"])) == 1
+    assert "3 proposals cannot be read" in found[f"{url}/rounds/1/0"].text
+    assert {row[4] for row in rows(found[f"{url}.csv"])[1:]} == {""}
+    public = replace(source.catalogue().pacts["archive-1"].audit, cheats={})
+    assert "were not checked" in text(part(parse(audit_report(public)), "verdict"))
 
 
 @pytest.mark.parametrize(

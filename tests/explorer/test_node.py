@@ -25,7 +25,7 @@ HONEST, FALSE = [[0] * 24] * 3, [[0] * 23 + [4000], [0] * 24, [0] * 24]
 
 @pytest.fixture
 def pact():
-    planned = declared("consensus", [5000, 6000, 7000], 24)
+    planned = declared("consensus", [5000, 6000, 7000], 24, 3)
     first, second, third = planned.parties
     parties = first, replace(second, name=HOSTILE[1]), replace(third, name=HOSTILE[4])
     with anvil() as chain:

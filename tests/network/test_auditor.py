@@ -20,7 +20,7 @@ def url():
         yield chain.url
 
 
-def opened(url, version=2, **rules):
+def opened(url, version=3, **rules):
     planned = declared("consensus", [5000, 6000, 7000], 2, version, **rules)
     return Deployed(planned, url).join_all()
 
@@ -35,7 +35,7 @@ def where(url, pact):
     return "--rpc", url, "--address", pact.address
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_the_stated_deadline_is_the_last_second_that_the_contract_accepts(cli, url, version):
     pact = opened(url, version)
     cheat(pact)
@@ -62,13 +62,14 @@ def test_the_stated_deadline_is_the_last_second_that_the_contract_accepts(cli, u
     assert pact.ledger.members == (0, 2)
 
 
-def test_an_auditor_sends_nothing_unless_it_is_asked_to_challenge(url):
+def test_an_auditor_sends_nothing_unless_it_is_asked_to_challenge(cli, url):
     pact = opened(url)
     stranger = pact.accounts[pact.stranger]
     watcher = gridpact.Auditor(url, pact.address, account=stranger)
     cheat(pact)
     head = pact.connection.head()
     assert not any([watcher.step() for _ in range(3)])
+    assert cli("audit", *where(url, pact), "--dev-account", 7).returncode == 1
     assert pact.connection.head() == head
     assert watcher.result() == gridpact.audit_pact(url, pact.address)
 
@@ -120,9 +121,8 @@ def test_what_a_challenge_lacks_is_named_before_anything_is_sent(cli, url, monke
     pact = opened(url)
     monkeypatch.delenv("GRIDPACT_PRIVATE_KEY", raising=False)
     for flags, words in [
-        (("pact.json", "--follow"), "--follow needs a chain"),
+        (("pact.json", "--follow"), "Add --rpc"),
         ((*where(url, pact), "--challenge"), "no key was given"),
-        ((*where(url, pact), "--dev-account", 7), "Add --challenge"),
     ]:
         done = cli("audit", *flags)
         assert (done.returncode, words in done.stderr) == (2, True)

@@ -27,12 +27,13 @@ def chain():
         url = node.url
         silent = Deployed(declared("sharing", [5000, 6000], 2, 1), url)
         old = Deployed(declared("consensus", [5000, 6000], 2, 1), url).join_all()
-        new = Deployed(declared("sharing", [5000, 6000, 7000], 2, 2), url)
+        second = Deployed(declared("sharing", [5000], 2, 2), url)
+        new = Deployed(declared("sharing", [5000, 6000, 7000], 2, 3), url)
         made = [
             mine(new.connection, dev_account(5), None, announcing(code))["contractAddress"]
             for code in (b"\0", new.connection.code(new.address))
         ]
-        yield url, silent, old, new, made
+        yield url, silent, (old, second), new, made
 
 
 def listed(cli, url, *flags):
@@ -43,10 +44,11 @@ def listed(cli, url, *flags):
 
 
 def test_every_version_is_listed_and_no_contract_that_only_emits_the_event(cli, chain):
-    url, silent, old, new, forgeries = chain
+    url, silent, (old, second), new, forgeries = chain
     found = json.loads(cli("pacts", "--rpc", url, "--json").stdout)
     assert [(p["address"], p["status"], p["protocol"], p["members"]) for p in found["pacts"]] == [
         (new.address, "joining", "sharing", ["m0", "m1", "m2"]),
+        (second.address, "joining", "sharing", ["m0"]),
         (old.address, "running", "consensus", ["m0", "m1"]),
         (silent.address, "joining", "sharing", ["m0", "m1"]),
     ]
@@ -71,11 +73,12 @@ def test_the_filters_choose_by_member_deployer_and_day(cli, chain):
 
 
 def test_what_cannot_be_found_is_said(cli, chain, monkeypatch):
-    url, _, old, new, _ = chain
+    url, _, (old, second), new, _ = chain
     monkeypatch.setattr(discovery, "SCANNED_BLOCKS", 2)
     monkeypatch.setattr(transport, "_ERROR_SECONDS", 0)
     addresses, warnings = listed(cli, url)
-    assert (addresses, "that nobody has joined" in warnings) == ([new.address, old.address], True)
+    assert addresses == [new.address, second.address, old.address]
+    assert "that nobody has joined" in warnings
     kept_from = new.contract.state().first_block
 
     def pruned(request, forward):
@@ -90,12 +93,12 @@ def test_what_cannot_be_found_is_said(cli, chain, monkeypatch):
 
 
 def test_a_pact_that_a_called_contract_made_is_not_put_down_to_the_caller(chain):
-    url, _, _, new, _ = chain
+    _, _, (_, new), _, _ = chain
     node, victim = new.connection, dev_account(6)
     saved, directory = node.request("evm_snapshot"), Directory(node)
     directory.update()
     before = [pact.address for pact in directory.pacts]
-    factory = bytes.fromhex(new.contract.origin().implementation[2:])
+    factory = bytes.fromhex(new.contract.origin()[0][2:])
     relay = bytes.fromhex("365f5f375f5f365f5f73") + factory + bytes.fromhex("5af100")
     relay = mine(node, dev_account(5), None, announcing(relay))["contractAddress"]
     mine(node, victim, relay, new.contract.encode("create", encode_terms(new.terms), bytes(32)))

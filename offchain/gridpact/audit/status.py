@@ -73,10 +73,12 @@ def standing(audit: Audit, member: int) -> str:
 
 def awaited(ledger: Ledger, member: int) -> str | None:
     """What the member has yet to do."""
+    if ledger.ended:
+        return "withdraw" if ledger.is_owed(member) else None
     if member not in ledger.members:
         return "join" if ledger.phase == Phase.JOINING else None
     if ledger.phase == Phase.RUNNING:
         return None if member in ledger.epochs[-1].rounds[-1].submissions else "submit"
     if ledger.phase == Phase.REVIEW:
         return None if member in ledger.approved else "approve"
-    return "withdraw" if ledger.ended and member not in ledger.withdrawn else None
+    return None

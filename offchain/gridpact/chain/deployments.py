@@ -32,6 +32,7 @@ class Deployment(NamedTuple):
     transaction: str
     block: int
     timestamp: int
+    deployer: str
 
 
 class Deployments:
@@ -90,7 +91,7 @@ def deployment(contract: Contract, deployer: str | None) -> Deployment | None:
     for sent in made:
         if deployer in (None, sent["from"]):
             digest = sent["hash"].to_0x_hex()
-            return Deployment(contract, digest, block["number"], block["timestamp"])
+            return Deployment(contract, digest, block["number"], block["timestamp"], sent["from"])
     return None
 
 

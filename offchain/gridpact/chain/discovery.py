@@ -12,8 +12,9 @@ from gridpact.audit.catalogue import Listed
 from gridpact.chain.compiled import artifact, same_code
 from gridpact.chain.connection import Block, Connection
 from gridpact.chain.contract import Contract
+from gridpact.chain.deployments import deployment
 from gridpact.chain.events import read_logs
-from gridpact.chain.identity import creation_transaction, identify
+from gridpact.chain.identity import identify
 from gridpact.chain.views import State
 from gridpact.errors import ChainError, InputError, option
 from gridpact.model.types import Progress, no_progress
@@ -25,7 +26,7 @@ from gridpact.protocol.versions import SPECS
 # A standalone pact announces nothing until a member joins, so this many blocks are read whole.
 SCANNED_BLOCKS = 500
 
-_CREATED, *_ = _TOPICS = [
+_TOPICS = [
     f"0x{keccak(text=event).hex()}"
     for event in ("Created(address)", "Joined(uint256)", "PhaseChanged(uint8)")
 ]
@@ -146,7 +147,7 @@ class Directory:
                 if self._connection.code(address):
                     contract = identify(self._connection, address)
                     state, terms = contract.state(), contract.terms
-                    deployer = self._deployer(contract, state.first_block)
+                    deployer = self._deployer(contract)
                     pact = Listed(address, deployer, state.first_block, terms, _status(state))
                     self._found[address] = contract, pact
             self._rejected.discard(address)
@@ -158,28 +159,22 @@ class Directory:
             return
         self._unchecked.discard(address)
 
-    def _deployer(self, contract: Contract, block: int) -> str | None:
+    def _deployer(self, contract: Contract) -> str | None:
         """Only a direct call counts: any contract that an account calls could make a pact."""
-        if isinstance(contract.spec.artifacts, Standalone):
-            return str(creation_transaction(contract)["from"])
-        query: Any = {"address": contract.address, "fromBlock": block, "toBlock": block}
         try:
-            logs = self._connection.w3.eth.get_logs(query | {"topics": [_CREATED]})
+            made = deployment(contract, None)
         except ChainError:
             self._connection.head()
             return None
-        factories = {bytes(log["transactionHash"]): bytes(log["data"])[-20:] for log in logs}
-        for sent in self._transactions(block) or ():
-            if factories.get(bytes(sent["hash"])) == bytes.fromhex((sent.get("to") or "0x")[2:]):
-                return str(sent["from"])
-        return None
+        return made.deployer if made else None
 
 
 def _status(state: State) -> str:
     """As `Ledger.status`, but without the replay."""
     if state.phase != Phase.SETTLED:
         return state.phase.name.lower()
-    return "converged" if state.outcome == Outcome.CONVERGED else "round-limit"
+    named = state.outcome in (Outcome.CONVERGED, Outcome.OVERRUN)
+    return state.outcome.name.lower() if named else "round-limit"
 
 
 def _some(addresses: set[str]) -> str:

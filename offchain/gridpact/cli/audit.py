@@ -46,12 +46,9 @@ def audit(
     from gridpact.api.auditing import audit_chain, audit_sources
     from gridpact.files.output import check_folder
 
-    if (follow or challenge) and not rpc:
-        raise InputError(f"--{'follow' if follow else 'challenge'} needs a chain. Add --rpc.")
-    if (keystore or dev_account is not None) and not challenge:
-        raise InputError(
-            "an audit needs a key only to challenge. Add --challenge, or leave it out."
-        )
+    keyed = challenge or keystore is not None or dev_account is not None
+    if (follow or keyed) and not rpc:
+        raise InputError("--follow, --challenge and a key need a chain. Add --rpc.")
 
     def watch(url: str, pact: str, confirmations: int, report: "Progress", scan: bool) -> "Audit":
         from gridpact.api.auditor import Auditor
@@ -64,13 +61,13 @@ def audit(
 
     if out:
         check_folder(out)
-    if rpc and (follow or challenge):  # before any progress shows, as it may ask for a password
+    if rpc and (follow or keyed):  # before any progress shows, as it may ask for a password
         from gridpact.chain.connection import Connection
         from gridpact.chain.keys import load_account
 
         connection = Connection(rpc)
-        account = load_account(connection, keystore, dev_account) if challenge else None
-    read = watch if follow or challenge else audit_chain
+        account = load_account(connection, keystore, dev_account) if keyed else None
+    read = watch if follow or keyed else audit_chain
     try:
         with progress() as report:
             found = audit_sources(archive, rpc, address, confirmations, report, bool(out), read)

@@ -153,13 +153,14 @@ class _Reader:
 
 def _snapshot(ledger: Ledger) -> Ledger:
     """A copy that later proposals leave alone. Closed rounds never change, so they are shared."""
-    epochs = [copy(model) for model in ledger.epochs]
-    for model in epochs:
-        *closed, last = model.rounds
-        model.rounds = [*closed, replace(last, submissions=dict(last.submissions))]
     frozen = copy(ledger)
     vars(frozen).update({k: copy(v) for k, v in vars(ledger).items() if isinstance(v, set | list)})
-    frozen.epochs = epochs
+    frozen.keys = replace(ledger.keys, seals=dict(ledger.keys.seals))
+    frozen.epochs = [copy(model) for model in ledger.epochs]
+    for model in frozen.epochs:
+        *closed, last = model.rounds
+        model.rounds = [*closed, replace(last, submissions=dict(last.submissions))]
+        model.keys = frozen.keys
     return frozen
 
 

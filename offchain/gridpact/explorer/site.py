@@ -147,8 +147,8 @@ def one_round(key: str, epoch: int, number: int, csv: bool) -> Response:
     proposals = tables.proposals(ledger, model, number)
     if csv:
         return _csv(proposals.to_csv(ledger))
-    public, names = tables.readable(ledger, model, number), terms.names
-    plans = {m: model.own(round_.submissions[m]) / WH_PER_MWH for m in public}
+    public, names = model.readable(number), terms.names
+    plans = {m: model.own(made) / WH_PER_MWH for m, made in public.items()}
     layers = stacked(names, plans, hues({m: plan.sum() for m, plan in plans.items()}))
     duals, rows = tables.duals(ledger, model, number), tables.rounds(ledger).rows
     at = [(row["epoch"], row["round"]) for row in rows].index((epoch, number))

@@ -136,15 +136,10 @@ def transactions(audit: Audit, refused_only: bool) -> Table:
     return Table(COLUMNS, [row for row in rows if row["error"] or not refused_only])
 
 
-def readable(ledger: Ledger, model: ReferenceModel, number: int) -> list[int]:
-    """The members whose proposals in a round are public."""
-    return [m for m in sorted(model.rounds[number].submissions) if ledger.schedule(m) is not None]
-
-
 def proposals(ledger: Ledger, model: ReferenceModel, number: int) -> Vectors:
     def blocks() -> Iterator[tuple[tuple[int, ...], Floats]]:
-        for member in readable(ledger, model, number):
-            proposal = model.rounds[number].submissions[member].proposal / WH_PER_MWH
+        for member, made in sorted(model.readable(number).items()):
+            proposal = made.proposal / WH_PER_MWH
             if model.proposes_for_others:
                 yield from zip(((member, j) for j in model.members), proposal, strict=True)
             else:

@@ -22,7 +22,11 @@ _GAS_KINDS: dict[Kind, str] = {
     "joined": "Joining",
     "submitted": "Proposals",
     "ejected": "Ejections",
+    "slashed": "Convictions",
+    "summoned": "Summonses",
+    "revealed": "Answers to a summons",
     "approved": "Approvals",
+    "waived": "The auditor's approval",
     "phase": "Enforcing deadlines",
     "withdrawn": "Withdrawals",
 }
@@ -133,11 +137,12 @@ def influence_matrix(found: Influence | None, names: list[str]) -> Matrix | None
 
 
 def proofs(audit: Audit) -> list[Proof]:
-    found = []
+    found: list[Proof] = []
     for member, breach in audit.cheats.items():
         indices, check = breach.challenge.indices, breach.challenge.cause.name.lower()
         places = sorted({indices[:2], indices[2:]}) if check == "consistency" else [indices[:2]]
         sent: list[tuple[str, Entry | None]] = []
+        places = [] if check == "key" else places  # a false key is in no proposal
         if trail := audit.trail:
             sent += [(f"Epoch {e}, round {r}", trail.submission(member, e, r)) for e, r in places]
             sent.append(("Ejection", trail.ejection(member)))
@@ -146,7 +151,8 @@ def proofs(audit: Audit) -> list[Proof]:
             Layer(finding.reference.label, "honest", finding.reference.schedule_mwh),
             Layer(finding.proposed.label, "false", finding.proposed.schedule_mwh),
         ]
-        chart = step_chart(terms.horizon, lines, breach.slot) if len(found) < _MOST_CHARTS else None
+        drawn = finding.proposed.schedule_mwh.size and len(found) < _MOST_CHARTS
+        chart = step_chart(terms.horizon, lines, breach.slot) if drawn else None
         entries = [(label, entry) for label, entry in sent if entry]
         found.append(Proof(member, terms.names[member], finding, breach, chart, entries))
     return found

@@ -116,11 +116,11 @@ def audit_money(audit: Audit) -> Money:
     if schedules := public_schedules(ledger):
         cost = sum(line.bill_eur or 0.0 for line in statement.lines)
         tiles.append(_cost_tile(_cost_label(ledger), cost, float(np.sum(list(schedules.values())))))
-    ejected = len(ledger.ejections)
     standing = f"of {len(terms.members):,}"
     tiles.append(Tile("Members taking part", f"{len(ledger.members):,}", standing))
-    lost = f"{count(ejected, 'stake')} of {ether(terms.rules.stake_wei)} ETH"
-    tiles.append(Tile("Stakes forfeited", ether(ejected * terms.rules.stake_wei), "ETH", lost))
+    losses = [_forfeited_wei(ledger, member) for member in ledger.joined]
+    lost = f"by {count(sum(map(bool, losses)), 'member')}. A stake is {ether(terms.rules.stake_wei)} ETH"
+    tiles.append(Tile("Stakes forfeited", ether(sum(losses)), "ETH", lost))
     if trail := audit.trail:
         sent = f"in {count(len(trail.transactions), 'transaction')}"
         tiles.append(Tile("Gas", f"{trail.gas_total / 1e6:,.1f}", "million", sent))
@@ -150,8 +150,19 @@ def _saving_tile(baseline: str, cost_eur: float, baseline_eur: float, proviso: s
     )
 
 
+def _forfeited_wei(ledger: Ledger, member: int) -> int:
+    """Where the late are refunded, one that is not convicted loses only the penalty."""
+    if member in ledger.members and member not in ledger.slashed:
+        return 0
+    return ledger.terms.rules.stake_wei - ledger.refund_wei * ledger.can_be_slashed(member)
+
+
 def _stake_tile(ledger: Ledger, member: int) -> Tile:
     held = "withdrawn" if member in ledger.withdrawn else "held by the pact"
     fate = {"active": held, "ejected": "forfeited", "absent": "not paid: you have not joined"}
-    stake = ether(ledger.terms.rules.stake_wei)
-    return Tile("Your stake", stake, "ETH", fate[ledger.member_status(member)])
+    detail = "forfeited" if member in ledger.slashed else fate[ledger.member_status(member)]
+    if member not in ledger.members and ledger.can_be_slashed(member):
+        detail = (
+            f"{ether(_forfeited_wei(ledger, member))} ETH forfeited for being late, the rest {held}"
+        )
+    return Tile("Your stake", ether(ledger.terms.rules.stake_wei), "ETH", detail)

@@ -165,6 +165,9 @@ def progress(ledger: Ledger) -> str:
         Outcome.CONVERGED: f"Converged in {rounds}",
         Outcome.ROUND_LIMIT: f"Not converged at the limit of {rounds}",
         Outcome.DIVERGED: f"Diverged after {rounds}",
+        Outcome.OVERRUN: f"Over the grid limit after {rounds}",
+        Outcome.INVALID_SUM: f"Stopped by an impossible total after {rounds}",
+        Outcome.NONE: "Stopped without an agreement",
     }[ledger.outcome]
     return ending + ", and still open to challenge" * (ledger.phase == Phase.REVIEW)
 
