@@ -9,10 +9,10 @@ from typing import Any
 from gridpact.audit.finding import Finding, explain
 from gridpact.audit.influence import Influence, influence
 from gridpact.audit.proofs import Breach
+from gridpact.audit.secrecy import unchecked
 from gridpact.audit.trail import Checked, Trail
 from gridpact.protocol.fixed import WH_PER_MWH, utc
 from gridpact.protocol.ledger import Cause, Ledger, Phase
-from gridpact.protocol.reference import Outcome
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +55,14 @@ class Audit:
             f"{'can' if self.checked else 'could'} still be challenged until {clock(deadline)}, "
             f"unless {sooner} sooner."
         )
+
+    @property
+    def challenger(self) -> str:
+        """Who can take up the invitation. A sealed cheat's secret is the auditor's to use."""
+        keys = self.ledger.keys
+        if keys.seals and not all(map(keys.is_revealed, self.challengeable)):
+            return "The auditor's account"
+        return "Any account that can pay the gas"
 
     @property
     def threshold(self) -> float | None:
@@ -134,15 +142,7 @@ class Audit:
                     f"{min(totals) / WH_PER_MWH:,.3f} to {max(totals) / WH_PER_MWH:,.3f} MWh. A "
                     "fleet's need is fixed, but such a change is no proof and costs no stake."
                 )
-        if self.ledger.outcome == Outcome.INVALID_SUM:
-            found.append("the last round's total cannot be honest, so the pact has no result.")
-        if sealed := [m for m in self.ledger.keys.seals if not self.ledger.keys.secret(m)]:
-            who = "only the auditor can" if self.ledger.terms.auditor_key else "nobody can"
-            found.append(
-                f"the proposals of {len(sealed)} members are sealed. Each round's total and price, "
-                "and each ejection, were verified. Whether those members' schedules are valid and "
-                f"consistent was not checked, and {who} check it."
-            )
+        found += unchecked(self.ledger)
         if self.trail and any(entry.gas is None for entry in self.trail.entries):
             found.append("the node has no receipt for some transactions, so their gas is left out.")
         return found

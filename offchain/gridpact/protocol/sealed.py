@@ -33,6 +33,15 @@ class SealedModel(SharingModel):
         schedule = self._schedule(member, number).reshape(self.shape)
         return Submission(member, schedule, self._anchor(member, number))
 
+    def sealed_total(self, number: int) -> Ints | None:
+        result, readable = self.rounds[number].result, self.readable(number)
+        if not result or not result.load or result.outcome == Outcome.INVALID_SUM:
+            return None
+        if len(readable) == len(self.members):
+            return None
+        rest: Ints = result.load.total - sum(map(self.own, readable.values()))
+        return rest & self._low_bits
+
     def to_send(self, member: int, proposal: Ints) -> Ints:
         number, schedule = self.closed_rounds, proposal[0] & self._low_bits
         change = self.supply.change(self._schedule(member, number - 1), schedule)
