@@ -97,6 +97,18 @@ class Ledger:
         return result.load if result and self.phase != Phase.EXPIRED else None
 
     @property
+    def sealed_members(self) -> list[int]:
+        """Those who still take part, and whose proposals this reader cannot open."""
+        return [m for m in self.members if m in self.keys.seals and not self.keys.secret(m)]
+
+    @property
+    def sealed_total(self) -> Ints | None:
+        """What those members together proposed in the last closed round, if that still stands."""
+        if not self.sealed_members or not self.rounds or self.abandoned:
+            return None
+        return self.epochs[-1].sealed_total(self.rounds - 1)
+
+    @property
     def challenge_deadline(self) -> int | None:
         """The last second at which the contract can accept a challenge, as things stand."""
         rules, after_closing = self.terms.rules, self.spec.challenges_after_closing

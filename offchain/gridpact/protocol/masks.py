@@ -4,7 +4,7 @@ A pact key is a point of secp256k1 with an even y, given by its x. Its secret is
 `docs/reference/sealed.md` has the formats. None of this has had an outside review.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +16,17 @@ from gridpact.protocol.terms import ENERGY_ALLOWANCE
 
 if TYPE_CHECKING:
     from coincurve import PublicKey
+
+try:  # ten times as fast on short inputs, of which a round can have 5,000
+    from sha3 import keccak_256
+except ImportError:
+    _keccak: Callable[[bytes], bytes] = keccak
+else:
+
+    def _keccak(data: bytes) -> bytes:
+        digest: bytes = keccak_256(data).digest()
+        return digest
+
 
 ORDER = 0xFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFEBAAEDCE6AF48A03BBFD25E8CD0364141
 LIMBS, LIMB_BITS = 3, 24
@@ -66,7 +77,7 @@ def address_of_key(key: bytes) -> str:
 def prove_ownership(secret: int, chain_id: int, pact: str, account: str) -> bytes:
     from coincurve import PrivateKey
 
-    digest = _hash(chain_id, int(pact, 16), int(account, 16))
+    digest = _hash(chain_id, int(pact, 16), int(account, 16), pact_key(secret))
     signature = PrivateKey(secret.to_bytes(32)).sign_recoverable(digest, hasher=None)
     return signature[:64] + bytes([27 + signature[64]])
 
@@ -89,7 +100,7 @@ def mask(member: int, seeds: Mapping[int, bytes], history_hash: bytes, count: in
     total, counters = np.zeros(count, np.uint64), [i.to_bytes(32) for i in range(-(-count // 4))]
     for other, seed in seeds.items():
         stream = _hash(seed, min(member, other), max(member, other), history_hash)
-        values = np.frombuffer(b"".join([keccak(stream + i) for i in counters]), ">u8")[:count]
+        values = np.frombuffer(b"".join([_keccak(stream + i) for i in counters]), ">u8")[:count]
         total = total + values if member < other else total - values
     return total.view(np.int64)
 
