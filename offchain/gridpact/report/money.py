@@ -119,7 +119,8 @@ def audit_money(audit: Audit) -> Money:
     standing = f"of {len(terms.members):,}"
     tiles.append(Tile("Members taking part", f"{len(ledger.members):,}", standing))
     losses = [_forfeited_wei(ledger, member) for member in ledger.joined]
-    lost = f"by {count(sum(map(bool, losses)), 'member')}. A stake is {ether(terms.rules.stake_wei)} ETH"
+    stake = ether(terms.rules.stake_wei)
+    lost = f"by {count(sum(map(bool, losses)), 'member')}, at a stake of {stake} ETH"
     tiles.append(Tile("Stakes forfeited", ether(sum(losses)), "ETH", lost))
     if trail := audit.trail:
         sent = f"in {count(len(trail.transactions), 'transaction')}"
