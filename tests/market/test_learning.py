@@ -62,7 +62,7 @@ def test_changing_or_deleting_the_future_changes_nothing(days, method, as_table)
 
 def test_the_record_is_made_of_forecasts_that_could_have_been_made(monkeypatch):
     """On pure noise, a record that had seen its own answers would beat the best possible error."""
-    monkeypatch.setattr(learning, "_RECORD_CASES", 300)
+    monkeypatch.setattr(learning, "_SCORED_CASES", 300)
     daily = Forecaster.of(history(FIRST, 330, lambda _: 50, noise=10)).daily
     lesson = learning.learn(daily, FIRST + timedelta(330), 12, 7200, ())
     best = 10 * np.sqrt(2 / np.pi * 23 / 24)

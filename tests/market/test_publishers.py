@@ -453,3 +453,10 @@ def test_beside_a_table_the_options_describe_the_prices(tmp_path):
 def test_epexs_volumes_in_the_same_layout_are_not_taken_for_prices_in_silence(read):
     history = read(line.replace("Prices", "Volumes") for line in epex(DAY))
     assert "no header says price" in history.warnings[0]
+
+
+def test_a_title_above_a_table_of_commas_is_read(read):
+    body = list(lines("start,price", "{s},{c}")(DAY))
+    assert rows_of(read(["Day-ahead and intraday prices in ct/kWh", *body])) == DAY
+    with pytest.raises(InputError, match="intraday market"):
+        read(["Intraday auction", *body])

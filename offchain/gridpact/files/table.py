@@ -48,6 +48,7 @@ class Table:
     decimal_mark: str | None = "."
     usual_mark: str = "."
     unread_sheets: tuple[str, ...] = ()  # that have the same header
+    heading: tuple[str, ...] = ()  # the lines above the header
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -319,4 +320,5 @@ def _collect(
         numbers,
         "." if grid.sheet else decimal_mark(body),
         _USUAL_DECIMAL_MARK.get(grid.separator, ""),
+        heading=tuple(" ".join(cells) for number, cells in head if number < header_number),
     )

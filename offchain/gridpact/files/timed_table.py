@@ -85,7 +85,6 @@ class TimedTable:
     table: Table
     options: SeriesOptions = field(default_factory=NoOptions)
     publisher: Publisher = field(default_factory=Publisher)
-    heading: str = ""  # the text above the header
 
 
 def tables(data: bytes, source: str) -> dict[str, Grid]:
@@ -125,11 +124,9 @@ def find_timed_table(
     """The time columns and those that `choose` picks, in the rows that pass the filters."""
     options = options or NoOptions()
     candidates = tables(content, source) if isinstance(content, bytes) else content
-    above: list[str] = []
     layouts: list[_Layout] = []
 
     def accept(headers: Sequence[str], below: Sequence[Row]) -> dict[str, int]:
-        above.append(" ".join(headers))
         layouts.append(_layout(headers, below, choose, options))
         return {name: column.index for name, column in layouts[-1].columns.items()}
 
@@ -139,7 +136,7 @@ def find_timed_table(
         raise
     except InputError as error:
         raise (error if layouts else NoSeries(error)) from None
-    layout, heading = layouts[-1], above[-6:-1]
+    layout = layouts[-1]
     table = replace(table, titles={name: c.header for name, c in layout.columns.items()})
     if left_out := {*range(layout.header_rows), *_summaries(table, next(iter(layout.columns)))}:
         table = only(table, [row not in left_out for row in range(len(table))])
@@ -148,8 +145,8 @@ def find_timed_table(
     if not len(table):
         raise InputError(f"{table.source}: has a header but no rows. Save or export it again.")
     if layout.publisher.dates_above:
-        table = _fill_dates(table, heading)
-    return TimedTable(table, options, layout.publisher, " ".join(heading))
+        table = _fill_dates(table)
+    return TimedTable(table, options, layout.publisher)
 
 
 def rows_with(table: Table, name: str, *values: str) -> Table:
@@ -296,9 +293,9 @@ def _json_list(
     return [candidates[path] for path in best or candidates]
 
 
-def _fill_dates(table: Table, heading: Sequence[str]) -> Table:
+def _fill_dates(table: Table) -> Table:
     """Give each time of day the date above it. The first is in the title, with the time zone."""
-    title = next((line for line in heading if _DATE.match(line)), "")
+    title = next((line for line in table.heading if _DATE.match(line)), "")
     dates, day = [], title.partition(" ")[0]
     for cell in table.cells["clock"]:
         dates.append(day := cell if _DATA.search(cell) else day)

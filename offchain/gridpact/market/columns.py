@@ -66,7 +66,8 @@ def find_prices(
 
     upright = {name: _with_a_row_a_period(grid) for name, grid in tables.items()}
     found = find_timed_table(upright, source, choose, options)
-    if INTRADAY.search(found.heading):
+    heading = " ".join(found.table.heading[-5:])
+    if INTRADAY.search(heading) and "dayahead" not in fold(heading):
         raise intraday_error(source)
     table, names, offered = _one_series(found.table, options)
     candidates = [role for role in table.names if role.startswith(_CANDIDATE)]
@@ -96,7 +97,7 @@ def labels(found: TimedTable) -> list[str]:
     """The texts that may name the prices' unit, the most direct first."""
     table = found.table
     cells = (first_cell(table, role) for role in ("unit", "currency", "indicator"))
-    return [table.titles["price"], *cells, found.heading, found.publisher.unit]
+    return [table.titles["price"], *cells, *table.heading[::-1][:5], found.publisher.unit]
 
 
 def first_cell(table: Table, role: str) -> str:
