@@ -47,7 +47,7 @@ def mutated_build(cache):
     digest = sha256(json.dumps(request).encode()).hexdigest()
     if (kept := cache.get("mutants", {})).get("digest") != digest:
         with patch.object(build, "standard_input", return_value=request):
-            texts = {path.name: text for path, text in build.artifacts().items()}
+            texts = {path.name: text for path, text in build.artifacts([]).items()}
         cache.set("mutants", kept := {"digest": digest, "artifacts": texts})
     return mutants, kept["artifacts"]
 

@@ -26,11 +26,10 @@ _ROUNDS, _BILLS, _TERMS = (
     ("terms",),
 )
 TESTS = {
-    **dict.fromkeys(("Factory.sol", "Stub.sol", "Depot.sol"), ("factory", "records")),
-    **dict.fromkeys(("LifeCycle.sol", "Sets.sol"), ("life_cycle", "records", "bills", *_TERMS)),
-    **dict.fromkeys(("Pact.sol", "SharingPact.sol", "Rounds.sol", "Market.sol"), _ROUNDS),
+    **dict.fromkeys(("Factory.sol", "Proxy.sol", "Create2Deployer.sol"), ("factory", "records")),
+    **dict.fromkeys(("LifeCycle.sol", "Sets.sol"), ("stakes", "life_cycle", "records", "bills")),
     **dict.fromkeys(("Limits.sol", "Records.sol"), (*_TERMS, "records")),
-    **dict.fromkeys(("Reader.sol", "Influence.sol"), (*_BILLS, "records")),
+    **dict.fromkeys(("BillViews.sol", "Influence.sol"), (*_BILLS, "records")),
     "ConsensusPact.sol": _ROUNDS + _TERMS,
     "Bills.sol": _BILLS,
 }
@@ -82,7 +81,9 @@ def pytest_runtestloop(session):
 
 
 def _is_about(test, file):
-    return test.path.stem.removeprefix("test_") in TESTS[file]
+    if file.startswith(("Sealed", "Masks")) or test.path.parent.name == "sealed":
+        return file.startswith(("Sealed", "Masks")) and test.path.parent.name == "sealed"
+    return test.path.stem.removeprefix("test_") in TESTS.get(file, _ROUNDS)
 
 
 def _first_failure(tests):

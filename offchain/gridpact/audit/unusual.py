@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridpact.protocol.fixed import WH_PER_MWH
+from gridpact.protocol.fixed import WEI_PER_ETH, WH_PER_MWH, ether
 from gridpact.protocol.ledger import Ledger
-from gridpact.protocol.terms import Terms
+from gridpact.protocol.terms import PPB, Terms
 from gridpact.protocol.versions import spec_of
 
 _RHO_FACTOR = 10
@@ -15,11 +15,13 @@ _FEWEST_ROUNDS = 50
 _SIZE_FACTOR = 300  # over the next largest member
 _PRICE_FACTOR = 10  # over the highest price, or over 100 EUR/MWh
 _OVERSTATED_FACTOR = 10
+_DEAR_ETH_EUR = 10_000  # a high price, so that only a plain shortfall draws a warning
+_TRANSFER_SHARE = 0.02  # of a member's markup, which is on the low side for fleets that differ
 
 
 def unusual_terms(terms: Terms) -> list[str]:
     """A warning for each term that is far from what its version would choose for this market."""
-    return [*_rho(terms), *_tolerance(terms), *_round_limit(terms), *_sizes(terms)]
+    return [*_rho(terms), *_tolerance(terms), *_round_limit(terms), *_sizes(terms), *_penalty(terms)]
 
 
 def overstated_sizes(ledger: Ledger) -> list[str]:
@@ -84,6 +86,23 @@ def _sizes(terms: Terms) -> Iterator[str]:
         yield _size_warning(terms, largest, f"{times:,.0f} times that of any other member")
     elif next_wh and rise > _PRICE_FACTOR * max(np.abs(impact.price).max(), 100):
         yield _size_warning(terms, largest, f"which would raise prices by {rise:,.0f} EUR/MWh")
+
+
+def _penalty(terms: Terms) -> Iterator[str]:
+    """A member that would owe a transfer can miss a deadline instead, for the late penalty."""
+    if len(terms.members) < 2 or not spec_of(terms).refunds_the_late:
+        return
+    energies_mwh = np.array([member.energy_wh for member in terms.members]) / WH_PER_MWH
+    load_mwh, impact = energies_mwh.sum() * terms.horizon.slot_hours / 8, terms.impact
+    markup = load_mwh * np.median(impact.slope + 2 * impact.curvature * load_mwh)
+    transfer_eur = _TRANSFER_SHARE * markup * np.sort(energies_mwh)[-2]
+    penalty_wei = terms.rules.stake_wei * terms.late_penalty_ppb // PPB
+    if transfer_eur > max(penalty_wei / WEI_PER_ETH * _DEAR_ETH_EUR, 1):
+        yield (
+            f"the late penalty is low: a missed deadline costs {ether(penalty_wei)} ETH, and a "
+            f"transfer can be {transfer_eur:,.0f} EUR or more. Walking out can be cheaper than "
+            "paying, so raise late_penalty or stake_eth."
+        )
 
 
 def _size_warning(terms: Terms, member: int, evidence: str) -> str:

@@ -73,7 +73,7 @@ def _check_time(terms: Terms, chain: Conditions, limits: Limits) -> None:
     rules = terms.rules
     if (least := min(rules.round_seconds, rules.challenge_seconds)) < limits.min_round_seconds:
         raise InputError(
-            f"the pact allows only {least} s to answer, and a late member loses its stake. "
+            f"the pact allows only {least} s to answer, and a late member is ejected. "
             f"To accept that, give {option('min_round_seconds', least)}."
         )
     needed = chain.submission_gas if limits.min_block_gas is None else limits.min_block_gas
