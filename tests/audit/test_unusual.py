@@ -1,5 +1,6 @@
 """Terms that can bend a result are named, and ordinary ones are not."""
 
+import re
 from dataclasses import replace
 
 import pytest
@@ -58,3 +59,25 @@ def test_the_audit_reports_them_and_a_size_that_only_the_proposals_expose():
     planned = declaring(scenario("sharing", FLEETS, round_limit=3), m2=20)
     limit, size = run(planned, off_chain=True).audit.to_json()["warnings"]
     assert "round_limit is 3" in limit and "'m2' is unusual" in size and "but it proposed" in size
+
+
+@pytest.mark.parametrize("rules", [{"late_penalty": 0.001}, {"stake_eth": "0.01"}])
+def test_a_late_penalty_far_below_the_transfers_is_named(rules):
+    planned = scenario("sharing", [150_000, 150_000, 450_000], **rules)
+    [warning] = unusual_terms(planned.terms())
+    estimate = float(re.search(r"can be ([\d,]+) EUR or more", warning)[1].replace(",", ""))
+    members = run(planned, off_chain=True).to_json()["members"]
+    assert "late_penalty" in warning
+    assert 0.1 < estimate / max(member["transfer_eur"] for member in members) < 1
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_no_declared_size_gains_even_where_the_deployer_believes_it(protocol):
+    planned = scenario(protocol, [150_000, 150_000, 450_000])
+    honest, *lying = (
+        run(declaring(planned, m0=times), off_chain=True).to_json()["members"]
+        for times in (1, 30, 2000)
+    )
+    for members in lying:
+        for truthful, member in zip(honest, members, strict=True):
+            assert member["bill_eur"] == pytest.approx(truthful["bill_eur"], rel=0.001)
