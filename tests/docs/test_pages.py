@@ -67,3 +67,11 @@ def test_the_readmes_script_runs(tmp_path):
     )
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
     assert printed.startswith("converged []")
+
+
+def test_the_papers_map_names_code_that_exists():
+    named = re.findall(r"`([\w/]+\.(py|sol))`(?:: `(\w+)`)?", (ROOT / "docs/paper.md").read_text())
+    assert len(named) > 25
+    for file, kind, name in named:
+        source = (ROOT / ("offchain/gridpact" if kind == "py" else "contracts") / file).read_text()
+        assert not name or re.search(rf"(def|class|function) {name}\b", source), (file, name)
