@@ -40,10 +40,10 @@ def assert_records_equal_the_reference_model(pact):
     for epoch, model in enumerate(pact.ledger.epochs):
         for number, round_ in enumerate(model.rounds):
             stored = pact.contract.submissions(epoch, number, 0, 3)
-            stored += [pact.contract.submission(epoch, number, m) for m in [*round_.submissions][3:]]
-            assert [
-                (one.member, one.proposal.tolist(), one.anchor.tolist()) for one in stored
-            ] == [
+            stored += [
+                pact.contract.submission(epoch, number, m) for m in [*round_.submissions][3:]
+            ]
+            assert [(one.member, one.proposal.tolist(), one.anchor.tolist()) for one in stored] == [
                 (one.member, one.proposal.ravel().tolist(), one.anchor.ravel().tolist())
                 for one in round_.submissions.values()
             ]

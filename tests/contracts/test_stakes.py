@@ -17,7 +17,9 @@ def contradict(pact, cheats, others):
             pact.submit(member, [2500, 2500])
     proofs = Prover(pact.ledger).catch_up()
     assert set(proofs) == set(cheats)
-    return {m: (pact.stranger, "challengeConsistency", m, *proofs[m].challenge.indices) for m in cheats}
+    return {
+        m: (pact.stranger, "challengeConsistency", m, *proofs[m].challenge.indices) for m in cheats
+    }
 
 
 def run_out(pact):

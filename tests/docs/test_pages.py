@@ -1,5 +1,6 @@
 """The manual's links lead somewhere, and its first steps work as they are printed."""
 
+import inspect
 import os
 import re
 import subprocess
@@ -9,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.processes import ROOT
+from tests.docs import api_reference
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -75,3 +77,14 @@ def test_the_papers_map_names_code_that_exists():
     for file, kind, name in named:
         source = (ROOT / ("offchain/gridpact" if kind == "py" else "contracts") / file).read_text()
         assert not name or re.search(rf"(def|class|function) {name}\b", source), (file, name)
+
+
+def test_the_api_reference_is_current_and_describes_every_parameter():
+    missing = [
+        (name, one.name)
+        for name, item, takes in api_reference.public()
+        for one in takes or ()
+        if not re.search(rf"^    \**{one.name}: ", inspect.getdoc(item), re.M)
+    ]
+    assert missing == []
+    assert api_reference.PAGE.read_text() == api_reference.page()

@@ -7,7 +7,7 @@ import numpy as np
 from gridpact.stations.roads import Places
 from gridpact.stations.scenario import (
     Generate,
-    LoadedScenario,
+    Scenario,
     Requests,
     Settings,
     Stations,
@@ -47,7 +47,7 @@ def tiny(seed, vehicles=5, stations=2, slots=5, prices=(0.1, 0.2)):
         capacity_kwh=energy + random.integers(1, 4, vehicles),
         consumption_kwh_per_km=np.full(vehicles, 0.18),
     )
-    return LoadedScenario(settings, sites, requests)
+    return Scenario(settings, sites, requests)
 
 
 def reporting(scenario, vehicle, **reports):

@@ -48,7 +48,22 @@ log = logging.getLogger("gridpact")
 
 
 class Aggregator:
-    """Checks the pact and its terms at once. `limits` are the fields of `client.checks.Limits`."""
+    """One member of a pact. It checks the pact and its terms at once, and stakes on its first step.
+
+    Args:
+        rpc: A `Web3`, which gridpact never changes, or a node's URL.
+        address: The pact's contract.
+        table: The fleet: a charging log or a requirements table, as a file or a frame.
+        account: A `LocalAccount`, or an address that the node has unlocked.
+        strategy: What to do in place of being honest, as in `simulate`.
+        enforce: Whether to challenge a cheat.
+        confirmations: How many blocks must follow a block before it is read.
+        summed: Whether to plan a log on the paper's summed bounds, not session by session.
+        market_timezone: The zone of the market's days, such as `"Europe/Madrid"`.
+        **options: Those of `gridpact fleet` for a log, and what the member accepts before it
+            stakes: `max_stake_eth`, `max_lock_days`, `min_round_seconds`, `min_round_blocks`,
+            `min_block_gas` and `min_gas_rounds`.
+    """
 
     def __init__(
         self,
@@ -115,7 +130,11 @@ class Aggregator:
         return self._client.step()
 
     def run(self, out: str | PathLike[str] | None = None) -> dict[str, Any]:
-        """Step and wait until the end. `out` is a folder, as for `--out`. Returns `result()`."""
+        """Step and wait until the end. Returns `result()`.
+
+        Args:
+            out: A folder for the member's schedule, bids, archive and report.
+        """
         self.run_to_completion(None if out is None else Path(out), BidOptions())
         return self.result()
 

@@ -17,12 +17,25 @@ if TYPE_CHECKING:
 
 
 def audit_archive(archive: str | PathLike[str]) -> dict[str, Any]:
-    """Replay a `pact.json`. Raises `MismatchError` if it was edited."""
+    """Replay an archive, and return the document of `gridpact audit`.
+
+    Args:
+        archive: The path of a `pact.json`.
+
+    Raises:
+        MismatchError: It was edited.
+    """
     return audit_file(Path(archive)).to_json()
 
 
 def audit_pact(rpc: "Rpc", address: str, *, confirmations: int = 0) -> dict[str, Any]:
-    """Replay a running or finished pact, through a `Web3` or the node at a URL."""
+    """Replay a running or finished pact, and return the document of `gridpact audit`.
+
+    Args:
+        rpc: A `Web3` or a node's URL.
+        address: The pact's contract.
+        confirmations: How many blocks must follow a block before it is read.
+    """
     return audit_chain(rpc, address, confirmations).to_json()
 
 

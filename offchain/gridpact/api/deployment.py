@@ -34,7 +34,15 @@ def deploy_pact(
     protocol: Protocol | None = None,
     contract_version: int | None = None,
 ) -> dict[str, Any]:
-    """Deploy a scenario's pact, by default the bundled example's, as `gridpact deploy` does."""
+    """Deploy a scenario's pact, and return its `address` and the hash of its `transaction`.
+
+    Args:
+        rpc: A `Web3` or a node's URL.
+        scenario: A `Scenario` or a scenario file. By default, the bundled example.
+        account: A `LocalAccount`, or an address that the node has unlocked.
+        protocol: In place of the scenario's.
+        contract_version: In place of the latest.
+    """
     signer, loaded = as_signer(account), open_scenario(scenario, protocol, contract_version)
     for line in loaded.warnings:
         logging.getLogger("gridpact").warning("%s", line)
@@ -44,7 +52,12 @@ def deploy_pact(
 
 
 def pact_contract(rpc: Rpc, address: str) -> Web3Contract:
-    """A plain web3 contract, with the ABI of that pact's protocol and version."""
+    """A plain web3 contract, with the ABI of that pact's protocol and version.
+
+    Args:
+        rpc: A `Web3` or a node's URL.
+        address: The pact's contract.
+    """
     return follow(rpc, address).contract.plain()
 
 

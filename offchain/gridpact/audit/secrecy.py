@@ -47,7 +47,11 @@ def visibility(ledger: Ledger) -> str | None:
 
 def unchecked(ledger: Ledger) -> list[str]:
     """The audit's warnings: what it could not check, and why there is no result."""
-    found, keys, least = auditor_warnings(ledger.terms), ledger.keys, ledger.spec.model.least_members
+    found, keys, least = (
+        auditor_warnings(ledger.terms),
+        ledger.keys,
+        ledger.spec.model.least_members,
+    )
     if ledger.outcome == Outcome.INVALID_SUM:
         found.append("the last round's total cannot be honest, so the pact has no result.")
     if keys.seals and ledger.phase != Phase.JOINING and len(ledger.members) < least:

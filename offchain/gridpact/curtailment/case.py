@@ -41,7 +41,13 @@ FilePath = str | os.PathLike[str]
 def read_case(
     path: FilePath = EXAMPLE, *, limits: FilePath | None = None, offers: FilePath | None = None
 ) -> Network:
-    """Read a MATPOWER case, and optionally tables of line limits and of further offers."""
+    """Read a network.
+
+    Args:
+        path: A MATPOWER case. By default, the bundled example.
+        limits: A table of line limits.
+        offers: A table of further offers.
+    """
     name = str(path)
     fields = read_fields(read_text(Path(path), max_bytes=MAX_BYTES), name)
     _refuse_extensions(fields, name)

@@ -22,7 +22,14 @@ class DispatchError(InputError):
 
 @dataclass(frozen=True)
 class Terms:
-    """The aggregator's size at each bus, and how far a generator may move in real time."""
+    """The aggregator, and the real-time market.
+
+    Args:
+        output_mw: The aggregator's output at each of its buses.
+        withhold_percent: The most of that which it may withhold.
+        down_mw: How far a generator may go down in real time.
+        up_mw: How far it may go up.
+    """
 
     output_mw: float = 10.0
     withhold_percent: float = 1.0

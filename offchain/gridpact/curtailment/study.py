@@ -24,7 +24,13 @@ class UnpricedError(GridpactError):
 
 @dataclass(frozen=True)
 class Search:
-    """`exact` stops after `time_limit_s`. `radial` is within `accuracy`, in money an hour."""
+    """How to look for the best curtailment.
+
+    Args:
+        method: `exact`, or `radial` for a network with no loops.
+        accuracy: How close `radial` comes to the best profit, in money an hour.
+        time_limit_s: When `exact` stops with the best that it has.
+    """
 
     method: str = "exact"
     accuracy: float = 0.01
@@ -60,7 +66,20 @@ class Shortage:
 
 @dataclass(frozen=True)
 class Outcome:
-    """Money is in the case's currency an hour. A price that is not unique is None."""
+    """What a curtailment gains. Money is in the case's currency an hour.
+
+    Attributes:
+        normal_revenue: The aggregator's revenue if it withholds nothing.
+        profit: What withholding adds to that: gamma, in the paper's eq. 3.
+        profit_bound: No curtailment gains more. It is None where no bound was proven.
+        curtailment_mw: What is withheld at each bus.
+        dispatch_cost: The cost of the dispatch.
+        prices_before: Each bus's price with nothing withheld, or None where it is not unique.
+        prices_after: The same with this curtailment.
+        congested_lines: The lines that are at their limits.
+        infeasible: Curtailments that the network cannot make up for.
+        warnings: Reasons to doubt the result.
+    """
 
     normal_revenue: float
     profit: float  # gamma, equation (3)
@@ -80,7 +99,13 @@ _TERMS, _SEARCH = Terms(), Search()
 def curtailment_profit(
     network: Network, curtailment_mw: Mapping[int, float], terms: Terms = _TERMS
 ) -> Outcome:
-    """The profit (3) of withholding so many MW at each of the aggregator's buses, 0 included."""
+    """The profit of a given curtailment (the paper's eq. 3).
+
+    Args:
+        network: From `read_case`.
+        curtailment_mw: What is withheld at each of the aggregator's buses, 0 included.
+        terms: The aggregator's size, and the real-time market.
+    """
     for bus, amount in curtailment_mw.items():
         if not 0 <= amount <= terms.output_mw:
             raise InputError(
@@ -100,7 +125,15 @@ def best_curtailment(
     *,
     progress: Progress = no_progress,
 ) -> Outcome:
-    """The most profitable curtailment (4) among those whose prices are unique."""
+    """The most profitable curtailment (the paper's eq. 4) among those whose prices are unique.
+
+    Args:
+        network: From `read_case`.
+        buses: The numbers of the aggregator's buses.
+        terms: The aggregator's size, and the real-time market.
+        search: The method, and its limits.
+        progress: Called with a step's name, how much of it is done, and the total or None.
+    """
     progress("Dispatching", 0, None)
     market, reduced = _open(network, buses, terms, search)
     outcome = _best(market, reduced, search, progress)
@@ -125,6 +158,13 @@ def profit_curve(
     """Figure 1: the best curtailment for the first bus, the first two, and so on.
 
     A size whose dispatch is infeasible gives None. Infeasible curtailments are not listed.
+
+    Args:
+        network: From `read_case`.
+        buses: The numbers of the aggregator's buses, in the order in which they are added.
+        terms: The aggregator's size, and the real-time market.
+        search: The method, and its limits.
+        progress: Called with a step's name, how much of it is done, and the total or None.
     """
     curve: list[Outcome | None] = []
     for size in range(1, len(buses) + 1):

@@ -65,7 +65,18 @@ class Bounds:
 
 @dataclass(frozen=True, eq=False)
 class Pool:
-    """A day's problem. `risk_aversion` is alpha, `smoothing` is δ, and `bounds` has margins."""
+    """A day's problem, as `read_pool` gives it.
+
+    Attributes:
+        source: The file that it came from.
+        horizon: The day's hours.
+        homes: Each home's load, solar output and car.
+        prices: The expected prices, and their covariance.
+        bounds: What the pool may buy, with the margins against uncertain mobility.
+        risk_aversion: The paper's alpha.
+        smoothing: The paper's δ.
+        warnings: What was doubtful in the files.
+    """
 
     source: str
     horizon: Horizon

@@ -18,7 +18,12 @@ from gridpact.prosumers.settings import Settings
 
 
 def read_pool(path: str | Path | None = None, *, progress: Progress = no_progress) -> Pool:
-    """Read a pool's TOML file, or with no path the bundled example. Raises InputError."""
+    """Read a pool.
+
+    Args:
+        path: A TOML file. By default, the bundled example.
+        progress: Called with a step's name, how much of it is done, and the total or None.
+    """
     if path is None:
         with TemporaryDirectory() as folder:
             return replace(read_pool(write_example(Path(folder))), source="the bundled example")

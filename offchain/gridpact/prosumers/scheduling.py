@@ -26,7 +26,20 @@ Status = Literal["converged", "round-limit", "stalled"]
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """The homes' last plans, one row a home. Only a `converged` one is optimal and feasible."""
+    """The homes' last plans. Only a `converged` one is optimal and feasible.
+
+    Attributes:
+        status: `converged`, `round-limit` or `stalled`.
+        rounds: How many rounds it took.
+        grid_kw: What each home draws, with a row a home and a column an hour.
+        charge_kw: What each car charges, in the same shape.
+        bid_kwh: The pool's purchase in each hour.
+        expected_cost: The bid's cost at the expected prices.
+        cost_deviation: Its standard deviation, or None if the prices have no covariance.
+        objective: The value of the pool's objective.
+        gap: The duality gap.
+        breach_kwh: The most by which the plan passes one of the pool's bounds.
+    """
 
     status: Status
     rounds: int
@@ -61,7 +74,17 @@ def schedule(
     max_rounds: int = DEFAULT_ROUNDS,
     progress: Progress = no_progress,
 ) -> Schedule:
-    """Plan the day by dual splitting. Raises InputError if the pool's margins leave no plan."""
+    """Plan the day by dual splitting.
+
+    Args:
+        pool: From `read_pool`.
+        method: How the prices are updated, as for `--method`.
+        max_rounds: When to give up.
+        progress: Called with a step's name, how much of it is done, and the total or None.
+
+    Raises:
+        InputError: The pool's margins leave no plan.
+    """
     if method not in _METHODS:
         raise InputError(f"method {method!r} is unknown. Use {' or '.join(_METHODS)}.")
     if not 2 <= max_rounds <= MAX_ROUNDS:

@@ -14,7 +14,7 @@ from gridpact.stations.auction import run_auction
 from gridpact.stations.generator import generate
 from gridpact.stations.options import find_options
 from gridpact.stations.planning import check_time_limit, settle
-from gridpact.stations.scenario import LoadedScenario
+from gridpact.stations.scenario import Scenario
 
 VEHICLES = range(10, 131, 20)
 STATIONS = range(6, 19, 2)
@@ -53,7 +53,7 @@ class Run:
 
 
 def run_experiments(
-    scenario: LoadedScenario, runs: int, seconds: float, progress: Progress = no_progress
+    scenario: Scenario, runs: int, seconds: float, progress: Progress = no_progress
 ) -> list[Run]:
     """Vary the size of a generated scenario, with `runs` seeds and `seconds` for each day."""
     check_time_limit(seconds)
@@ -78,7 +78,7 @@ def run_experiments(
 
 
 def _measure(
-    day: LoadedScenario, varied: str, seed: int, seconds: float, progress: Progress
+    day: Scenario, varied: str, seed: int, seconds: float, progress: Progress
 ) -> Iterator[Run]:
     started = time.process_time()
     options = find_options(day)

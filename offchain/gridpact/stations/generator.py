@@ -19,8 +19,8 @@ from gridpact.model.types import Floats
 from gridpact.stations.roads import Places, Roads, distances_km
 from gridpact.stations.scenario import (
     Generate,
-    LoadedScenario,
     Requests,
+    Scenario,
     Settings,
     Stations,
     absent,
@@ -32,7 +32,7 @@ _LATEST_START = 0.6  # of the period: the paper's arrivals fall in 30 of its 50 
 _KWH_PER_KM = 0.18
 
 
-def generate(settings: Settings, sizes: Generate, roads: Roads | None = None) -> LoadedScenario:
+def generate(settings: Settings, sizes: Generate, roads: Roads | None = None) -> Scenario:
     """A slot delivers 1 kWh, the paper's unit, and each request fits its stay at every station."""
     # Separate streams keep the same drivers as the number of stations varies, and the reverse.
     sites, drivers = np.random.default_rng(sizes.seed).spawn(2)
@@ -70,7 +70,7 @@ def generate(settings: Settings, sizes: Generate, roads: Roads | None = None) ->
         np.maximum(60, np.ceil(battery + energy)),
         np.full(count, _KWH_PER_KM),
     )
-    return LoadedScenario(settings, stations, requests, roads)
+    return Scenario(settings, stations, requests, roads)
 
 
 def _scatter(uniform: Floats, roads: Roads | None, *, central: bool) -> Places:

@@ -7,7 +7,7 @@ import numpy as np
 from gridpact.model.types import Floats, Ints
 from gridpact.stations.problem import Problem
 from gridpact.stations.roads import distances_km
-from gridpact.stations.scenario import LoadedScenario
+from gridpact.stations.scenario import Scenario
 
 _SLACK = 1e-9  # so that rounding error never costs a slot or a station
 
@@ -21,7 +21,7 @@ class Options:
     reasons: dict[int, str]  # why a vehicle has no option
 
 
-def find_options(scenario: LoadedScenario) -> Options:
+def find_options(scenario: Scenario) -> Options:
     """The arrays in here have a row for each vehicle and a column for each station."""
     settings, stations, requests = scenario.settings, scenario.stations, scenario.requests
     travel, roads = settings.travel, scenario.roads

@@ -8,7 +8,7 @@ from gridpact.model.types import Floats, Progress, no_progress
 from gridpact.stations.auction import Auction, run_auction
 from gridpact.stations.options import Options, find_options
 from gridpact.stations.prices import Charging, break_even_markup, fixed_price
-from gridpact.stations.scenario import LoadedScenario
+from gridpact.stations.scenario import Scenario
 from gridpact.stations.schedule import schedule
 
 DEFAULT_SECONDS = 60.0
@@ -49,7 +49,18 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Plan:
-    """Both outcomes. No allocation has more welfare than `vcg.welfare + gap`."""
+    """An allocation, priced in two ways.
+
+    Attributes:
+        start: When slot 0 begins.
+        slot_minutes: The length of a slot.
+        gap: No allocation has more welfare than `vcg.welfare + gap`.
+        markup_percent: The fixed price's mark-up.
+        break_even_markup_percent: The least mark-up that covers the costs, if there is one.
+        vcg: The day under VCG payments, in euros: `welfare`, `profit`, `electricity_cost`,
+            `imbalance_cost`, each of the `vehicles`, and whether the payments are `exact`.
+        fixed_price: The same at the fixed mark-up.
+    """
 
     start: str  # of slot 0
     slot_minutes: int
@@ -61,12 +72,18 @@ class Plan:
 
 
 def plan(
-    scenario: LoadedScenario,
+    scenario: Scenario,
     *,
     time_limit_seconds: float = DEFAULT_SECONDS,
     progress: Progress = no_progress,
 ) -> Plan:
-    """Allocate the requests and price them both ways."""
+    """Allocate the requests and price them both ways.
+
+    Args:
+        scenario: From `read_scenario`.
+        time_limit_seconds: After this time, the result is the best that was found.
+        progress: Called with a step's name, how much of it is done, and the total or None.
+    """
     check_time_limit(time_limit_seconds)
     options = find_options(scenario)
     return settle(scenario, options, run_auction(options.problem, time_limit_seconds, progress))
@@ -77,7 +94,7 @@ def check_time_limit(seconds: float) -> None:
         raise InputError(f"the time limit is {seconds:g}. Give a number of seconds above zero.")
 
 
-def settle(scenario: LoadedScenario, options: Options, auction: Auction) -> Plan:
+def settle(scenario: Scenario, options: Options, auction: Auction) -> Plan:
     problem = options.problem
     charging = Charging(problem, auction.options, schedule(problem, auction.options))
     served = problem.vehicle[auction.options]

@@ -12,14 +12,14 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 from gridpact.files.plots import COLOURS, figure, label, render
 from gridpact.model.types import Floats, Ints
 from gridpact.stations.planning import Plan
-from gridpact.stations.scenario import LoadedScenario
+from gridpact.stations.scenario import Scenario
 
 _STATION_COLOURS = (*COLOURS[:6], "#7F5A3C", "#5D3A9B")
 _LONGEST_NAME = 24
 _TICK_MINUTES = (5, 15, 30, 60, 120, 180, 240, 360, 720, 1440, 10_080, 100_800)
 
 
-def map_plot(scenario: LoadedScenario, plan: Plan) -> bytes:
+def map_plot(scenario: Scenario, plan: Plan) -> bytes:
     """Each vehicle's way from its origin to its station, in the station's colour."""
     stations, origins, roads = scenario.stations, scenario.requests.origins, scenario.roads
     degrees = stations.places.degrees
@@ -59,7 +59,7 @@ def map_plot(scenario: LoadedScenario, plan: Plan) -> bytes:
         return render(drawn)
 
 
-def occupancy_plot(scenario: LoadedScenario, plan: Plan, vcg: Ints, fixed: Ints) -> bytes:
+def occupancy_plot(scenario: Scenario, plan: Plan, vcg: Ints, fixed: Ints) -> bytes:
     """A panel for each station: plugs in use, against those that it has and those expected."""
     settings, stations = scenario.settings.on_the_clock(), scenario.stations
     count = len(stations.ids)
@@ -102,7 +102,7 @@ def _clear_side(sites: Floats, station: int) -> dict[str, Any]:
     }
 
 
-def _ways(scenario: LoadedScenario, vehicles: Ints, station: int) -> list[Floats]:
+def _ways(scenario: Scenario, vehicles: Ints, station: int) -> list[Floats]:
     origins, sites = scenario.requests.origins.take(vehicles), scenario.stations.places
     if scenario.roads and origins.nodes is not None and sites.nodes is not None:
         return scenario.roads.routes(origins.nodes, sites.nodes[station])

@@ -25,8 +25,8 @@ from gridpact.stations.scenario import (
     MAX_REQUESTS,
     MAX_SLOTS,
     MAX_STATIONS,
-    LoadedScenario,
     Requests,
+    Scenario,
     Settings,
     Stations,
 )
@@ -57,8 +57,12 @@ _REQUEST_EXTRAS = {
 }
 
 
-def read_scenario(path: str | PathLike[str] | None = None) -> LoadedScenario:
-    """Read a scenario file, or the bundled example."""
+def read_scenario(path: str | PathLike[str] | None = None) -> Scenario:
+    """Read a day's stations and requests.
+
+    Args:
+        path: A TOML file. By default, the bundled example.
+    """
     file = _EXAMPLE if path is None else Path(path)
     if file.suffix.lower() in (".csv", ".xlsx", ".graphml"):
         raise InputError(
@@ -103,13 +107,13 @@ def read_scenario(path: str | PathLike[str] | None = None) -> LoadedScenario:
         check_distances(sites, stations.places, asked, "origin_", requests.origins, warnings)
         if walks := requests.destinations:
             check_distances(sites, stations.places, asked, "destination_", walks, warnings)
-    settings = _cover(asked, begins, LoadedScenario(settings, stations, requests, roads), warnings)
+    settings = _cover(asked, begins, Scenario(settings, stations, requests, roads), warnings)
     if settings.demand:
         expected = _expected(folder / settings.demand, stations, settings)
         stations = replace(stations, expected=expected)
     elif "imbalance_eur_per_kwh" in settings.model_fields_set:
         warnings.append(f"{file}: imbalance_eur_per_kwh has no effect without a 'demand' table.")
-    return LoadedScenario(settings, stations, requests, roads, tuple(warnings))
+    return Scenario(settings, stations, requests, roads, tuple(warnings))
 
 
 def _requests(
@@ -142,7 +146,7 @@ def _requests(
     ), begins
 
 
-def _cover(table: Table, begins: Floats, day: LoadedScenario, warnings: list[str]) -> Settings:
+def _cover(table: Table, begins: Floats, day: Scenario, warnings: list[str]) -> Settings:
     """Lengthen the default period to the last stay's end, and say which stays are still cut."""
     settings, requests = day.settings, day.requests
     ends = np.fmin(requests.start_minutes, requests.arrival_minutes) + requests.park_minutes

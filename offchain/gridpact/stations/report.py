@@ -12,7 +12,7 @@ import numpy as np
 from gridpact.files.output import csv_text, write_file
 from gridpact.model.types import Ints
 from gridpact.stations.planning import Outcome, Plan
-from gridpact.stations.scenario import LoadedScenario, Settings
+from gridpact.stations.scenario import Scenario, Settings
 
 _VEHICLE_COLUMNS = (
     *("id", "station", "arrival", "charging", "drive_km", "walk_km", "value"),
@@ -21,7 +21,7 @@ _VEHICLE_COLUMNS = (
 )
 
 
-def write_results(folder: Path, scenario: LoadedScenario, plan: Plan) -> list[str]:
+def write_results(folder: Path, scenario: Scenario, plan: Plan) -> list[str]:
     """Write the files and return their names."""
     from gridpact.stations.plots import map_plot, occupancy_plot
 
@@ -41,7 +41,7 @@ def write_results(folder: Path, scenario: LoadedScenario, plan: Plan) -> list[st
     return list(files)
 
 
-def occupancy(scenario: LoadedScenario, outcome: Outcome) -> Ints:
+def occupancy(scenario: Scenario, outcome: Outcome) -> Ints:
     """Plugs in use, by station and slot."""
     ids = scenario.stations.ids
     plugs = np.zeros((len(ids), scenario.settings.slots), np.int64)
@@ -81,9 +81,7 @@ def _vehicle_rows(settings: Settings, plan: Plan) -> Iterator[tuple[object, ...]
         )
 
 
-def _occupancy_rows(
-    scenario: LoadedScenario, vcg: Ints, fixed: Ints
-) -> Iterator[tuple[object, ...]]:
+def _occupancy_rows(scenario: Scenario, vcg: Ints, fixed: Ints) -> Iterator[tuple[object, ...]]:
     settings, stations = scenario.settings, scenario.stations
     for at, slot in np.ndindex(vcg.shape):
         start = settings.time_text(slot * settings.slot_minutes)

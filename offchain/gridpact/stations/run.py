@@ -11,7 +11,7 @@ from gridpact.model.types import Progress, no_progress
 from gridpact.stations.planning import DEFAULT_SECONDS, Plan, plan
 from gridpact.stations.reader import read_scenario
 from gridpact.stations.report import write_results
-from gridpact.stations.scenario import LoadedScenario, Markup
+from gridpact.stations.scenario import Markup, Scenario
 
 if TYPE_CHECKING:
     from gridpact.stations.experiments import Run
@@ -28,7 +28,7 @@ def run_stations(
     out: Path | None = None,
     warn: Callable[[str], None] = warnings.warn,
     progress: Progress = no_progress,
-) -> tuple[LoadedScenario, Plan, list[str]]:
+) -> tuple[Scenario, Plan, list[str]]:
     """The day, its plan and the names of the files written. `warn` is told before the search."""
     scenario = _read(file, markup_percent, warn)
     seconds = DEFAULT_SECONDS if seconds is None else seconds
@@ -55,9 +55,7 @@ def repeat_experiments(
     return results, write_experiments(out, results) if out else []
 
 
-def _read(
-    file: Path | None, markup_percent: float | None, warn: Callable[[str], None]
-) -> LoadedScenario:
+def _read(file: Path | None, markup_percent: float | None, warn: Callable[[str], None]) -> Scenario:
     scenario = read_scenario(file)
     for warning in scenario.warnings:
         warn(warning)

@@ -146,7 +146,7 @@ class Requests:
 
 
 @dataclass(frozen=True, eq=False)
-class LoadedScenario:
+class Scenario:
     """One day's stations and requests. `warnings` tells what the reader left unused."""
 
     settings: Settings
