@@ -21,6 +21,7 @@ from gridpact.model.horizon import FIRST_YEAR, LAST_YEAR
 from gridpact.model.types import Floats
 
 _MINUTES = {"PT15M": 15, "PT30M": 30, "PT60M": 60, "PT1H": 60}
+_NUMBER = re.compile(r"\s*[-+]?\d{1,12}(\.\d*)?([eE][-+]?\d)?\s*")
 _INTRADAY = "A07"
 _REPEATS_LEFT_OUT = "A03"
 _LABELS = {
@@ -117,17 +118,19 @@ def _starts(period: Element) -> range:
 
 def _prices(period: Element, count: int, repeat: bool) -> Floats:
     """NaN where there is none. With `repeat`, a price holds until the next, or the period's end."""
-    prices = np.full(count, np.nan)
-    for point in period.iterfind("{*}Point"):
-        cells = {child.tag.rpartition("}")[2]: child.text or "" for child in point}
-        position, amount = cells.get("position", "").strip(), cells.get("price.amount", "")
+    read, space = [math.nan] * count, period.tag.removesuffix("Period")
+    position_tag, price_tag = f"{space}position", f"{space}price.amount"
+    for point in period.findall(f"{space}Point"):
+        cells = {child.tag: child.text or "" for child in point}
+        position, amount = cells.get(position_tag, "").strip(), cells.get(price_tag, "")
         if not (position.isdigit() and 1 <= int(position) <= count):
             raise ValueError(f"position {quote(position)} is not from 1 to {count}")
-        if not math.isnan(prices[int(position) - 1]):
+        if not math.isnan(read[int(position) - 1]):
             raise ValueError(f"position {position} appears twice")
-        if not re.fullmatch(r"\s*[-+]?\d{1,12}(\.\d*)?([eE][-+]?\d)?\s*", amount):
+        if not _NUMBER.fullmatch(amount):
             raise ValueError(f"the price {quote(amount)} at position {position} is not a number")
-        prices[int(position) - 1] = float(amount)
+        read[int(position) - 1] = float(amount)
+    prices = np.array(read)
     if repeat:
         return prices[np.maximum.accumulate(np.where(np.isnan(prices), 0, np.arange(count)))]
     return prices
