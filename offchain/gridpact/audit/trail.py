@@ -6,7 +6,19 @@ from functools import cached_property
 from statistics import median
 from typing import Literal
 
-Kind = Literal["deployed", "joined", "submitted", "ejected", "approved", "phase", "withdrawn"]
+Kind = Literal[
+    "deployed",
+    "joined",
+    "submitted",
+    "ejected",
+    "slashed",
+    "summoned",
+    "revealed",
+    "approved",
+    "waived",
+    "phase",
+    "withdrawn",
+]
 
 
 @dataclass(frozen=True)
@@ -37,6 +49,18 @@ class Transaction:
     round: int | None
     gas: int | None
     error: str | None = None
+
+
+@dataclass(frozen=True)
+class Checked:
+    """The block at which this process read a history from a chain, and the time there.
+
+    An archive never holds one, because whoever forges the archive could forge that too.
+    """
+
+    chain_id: int
+    block: int
+    time: int
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,6 @@ from eth_utils.address import to_checksum_address
 from pydantic_core import from_json
 
 from gridpact.chain.connection import Connection
-from gridpact.chain.transport import RpcError
 from gridpact.devnode.accounts import dev_account
 from gridpact.errors import InputError
 from gridpact.files.text import read_text
@@ -42,11 +41,7 @@ def address_of(signer: Signer) -> ChecksumAddress:
 
 def dev_signers(connection: Connection, numbers: Sequence[int]) -> list[Signer]:
     """The node's unlocked accounts with these numbers, or else the well-known test keys."""
-    try:
-        with connection.timeout(1):
-            own = list(connection.w3.eth.accounts)
-    except RpcError:
-        own = []
+    own = connection.accounts()
     return [
         own[number] if number < len(own) and own[number] != account.address else account
         for number, account in zip(numbers, map(dev_account, numbers), strict=True)
@@ -66,7 +61,7 @@ def load_account(connection: Connection, keystore: Path | None, dev: int | None)
     if keystore and dev is not None:
         raise InputError("--keystore and --dev-account exclude each other. Leave one out.")
     if keystore:
-        return _decrypt(keystore)
+        return open_keystore(keystore)
     if dev is not None:
         if not 0 <= dev < DEV_ACCOUNTS:
             raise InputError(f"--dev-account: give a number from 0 to {DEV_ACCOUNTS - 1}.")
@@ -87,7 +82,7 @@ def load_account(connection: Connection, keystore: Path | None, dev: int | None)
     return account
 
 
-def _decrypt(path: Path) -> LocalAccount:
+def open_keystore(path: Path) -> LocalAccount:
     not_a_keystore = InputError(f"{path}: is not a keystore. Give an encrypted JSON key file.")
     try:
         keystore = from_json(read_text(path, max_bytes=100_000))

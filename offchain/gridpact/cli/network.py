@@ -1,4 +1,4 @@
-"""`gridpact node`, `deploy` and `status`: a chain, and a pact on it."""
+"""`gridpact node` and `deploy`: a chain, and a pact on it."""
 
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -6,17 +6,16 @@ from typing import Annotated
 
 import typer
 
-from gridpact.cli.console import JsonFlag, note, print_json, print_table, progress, say
+from gridpact.cli.console import JsonFlag, note, print_json, progress, say
 from gridpact.cli.flags import (
-    Address,
     ContractVersion,
     DevAccount,
     Keystore,
     ProtocolFlag,
     Rpc,
     ScenarioFile,
-    open_scenario,
 )
+from gridpact.errors import InputError
 
 
 def node(
@@ -50,57 +49,50 @@ def deploy(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Only print the contract's name and terms, as JSON.")
     ] = False,
+    day: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DATE",
+            help="Deploy for this day, such as 2025-03-04, unless it has its pact already.",
+        ),
+    ] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="With --day: deploy although the day has a pact.")
+    ] = False,
     json: JsonFlag = False,
 ) -> None:
     """Deploy a scenario's pact, and print its address."""
-    from gridpact.api.deployment import construction, deploy_terms, terms_on
+    from gridpact.api.agreement import read_agreement
+    from gridpact.api.deployment import check_deployer, construction, deploy_terms, terms_on
+    from gridpact.api.morning import deploy_day
     from gridpact.chain.connection import Connection
     from gridpact.chain.keys import load_account
     from gridpact.protocol.fixed import utc
 
+    if replace and day is None:
+        raise InputError("--replace is for a day's pact. Add --day, or leave it out.")
     with progress() as report:
-        loaded = open_scenario(scenario, protocol, report, contract_version)
-    connection = Connection(rpc)
+        agreement = read_agreement(scenario, day, protocol, contract_version, report)
+    connection, loaded = Connection(rpc), agreement.scenario
     if dry_run:
-        print_json(construction(terms_on(connection, loaded)))
+        print_json(construction(terms_on(connection, loaded, daily=bool(day))))
         return
     account = load_account(connection, keystore, dev_account)
-    terms = terms_on(connection, loaded)
+    check_deployer(loaded, account)
     with progress() as report:
         report("deploying", 0, None)
-        deployed = deploy_terms(connection, account, terms)
+        if day:
+            deployed, terms = deploy_day(connection, account, agreement, replace)
+        else:
+            deployed = deploy_terms(connection, account, terms := terms_on(connection, loaded))
     if json:
         print_json(deployed)
     else:
         say(deployed["address"])
-    note(
-        f"Members have {terms.rules.join_seconds} s to join. "
-        f"The pact closes at {utc(terms.rules.closing_time)}."
-    )
-
-
-def status(rpc: Rpc, address: Address, json: JsonFlag = False) -> None:
-    """Show a pact's terms and where it stands."""
-    from gridpact.audit.status import conclusion, summary
-    from gridpact.chain.follower import follow
-
-    with progress() as report:
-        ledger = follow(rpc, address).sync(report)
-    facts = summary(ledger)
-    if json:
-        print_json(facts)
-        return
-    say(f"{ledger.terms.protocol.capitalize()} pact, {ledger.terms.horizon}")
-    say(conclusion(ledger), "bold")
-    say(f"Stake: {facts['stake_eth']} ETH. Time for a round: {facts['round_seconds']} s.")
-    if not ledger.ended:
-        say(f"Next deadline: {facts['deadline']}. Closing time: {facts['closing_time']}.")
-    say()
-    print_table(
-        ("Member", "Address", "Status", "Awaited", "Declared MWh"),
-        [
-            (m["name"], m["address"], m["status"], m["awaited"] or "", f"{m['energy_mwh']:,.3f}")
-            for m in facts["members"]
-        ],
-        labels=4,
-    )
+    if deployed.get("existing"):
+        note(f"{agreement.day} had this pact already, so nothing was deployed.")
+    else:
+        note(
+            f"Members have {terms.rules.join_seconds} s to join. "
+            f"The pact closes at {utc(terms.rules.closing_time)}."
+        )

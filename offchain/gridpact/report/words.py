@@ -1,10 +1,13 @@
 """Figures and times as a reader expects them."""
 
 import math
+from datetime import datetime
 
 from gridpact.model.horizon import Horizon
+from gridpact.protocol.fixed import utc
 
 MINUS = "\N{MINUS SIGN}"
+_MOST_NAMES = 5
 
 
 def amount(value: float) -> str:
@@ -26,9 +29,28 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
+def listed(names: list[str]) -> str:
+    if len(names) > _MOST_NAMES:
+        names = [*names[: _MOST_NAMES - 1], count(len(names) - _MOST_NAMES + 1, "other")]
+    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+
+
+def figure(value: float | None) -> str:
+    """For values that span many orders of magnitude, as residuals do."""
+    if value is None:
+        return ""
+    return amount(value) if value >= 1 else f"{value:.3g}"
+
+
 def period(horizon: Horizon) -> str:
     first, last = (f"{t.day} {t:%B %Y, %H:%M}" for t in (horizon.starts[0], horizon.end))
     return f"{first} to {last}"
+
+
+def moment(seconds: int) -> str:
+    """A block's timestamp."""
+    time = datetime.fromisoformat(utc(seconds))
+    return f"{time:%H:%M:%S} UTC on {time.day} {time:%B %Y}"
 
 
 def clock(horizon: Horizon) -> str:
