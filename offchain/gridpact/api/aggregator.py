@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 from gridpact.audit.trail import Trail
 from gridpact.audit.verdict import Audit
 from gridpact.billing.comparisons import compare
-from gridpact.billing.statement import member_line
+from gridpact.billing.grid import GridLoad, above_share_wh, to_wh
+from gridpact.billing.statement import Line, member_line
 from gridpact.chain.backend import ChainBackend
 from gridpact.chain.connection import Connection, Rpc
 from gridpact.chain.events import checked
@@ -135,6 +136,7 @@ class Aggregator:
             "transfer_eur": line.transfer_eur,
             "alone_eur": line.alone_eur,
             **asdict(compare(ledger, self._member.number, self._fleet)),
+            **self._grid_json(ledger, line, schedule_mwh),
             "audit": audit.to_json(),
         }
 
@@ -198,6 +200,13 @@ class Aggregator:
             if not done:
                 self._client.wait()
         files.finish()
+
+    def _grid_json(self, ledger: Ledger, line: Line, schedule_mwh: Floats) -> dict[str, Any]:
+        me = self._member.number
+        if (load := GridLoad.of(ledger, {me: schedule_mwh})) is None:
+            return {"grid": None}
+        above_mwh = above_share_wh(ledger, me, to_wh(schedule_mwh)) / WH_PER_MWH
+        return {"grid": load.to_json(), **line.grid_json(), "above_share_mwh": above_mwh}
 
     def _log(self, *lines: str, level: int = logging.WARNING) -> None:
         for line in lines:

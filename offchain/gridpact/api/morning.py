@@ -21,7 +21,7 @@ from gridpact.model.types import Floats
 from gridpact.protocol.feasible import feasible_set
 from gridpact.protocol.fixed import WH_PER_MWH, utc
 from gridpact.protocol.ledger import Phase
-from gridpact.protocol.replies import best_alone
+from gridpact.protocol.replies import plan_alone
 from gridpact.protocol.terms import Terms
 from gridpact.scenario.closing import closing_time, timing_warnings
 
@@ -41,7 +41,7 @@ class OwnFleet:
     bids: BidOptions
     out: Path | None
 
-    def plan_alone(self, terms: Terms) -> Floats:
+    def plan_alone(self, terms: Terms, member: int) -> Floats:
         fleet, _, _ = read_fleet(
             self.file,
             terms.horizon,
@@ -50,7 +50,7 @@ class OwnFleet:
             market_zone=market_zone(self.bids.timezone),
             forecast_if_earlier=True,
         )
-        return best_alone(terms.impact, feasible_set(fleet)).exact_wh / WH_PER_MWH
+        return plan_alone(terms, member, feasible_set(fleet)) / WH_PER_MWH
 
     def bid_alone(self, terms: Terms, member: int, schedule_mwh: Floats) -> str:
         """Returns what to tell the user."""
@@ -123,7 +123,8 @@ def _awaited_pact(
     deployments = Deployments(connection, deployer)
     if not (pacts := _for_the_day(deployments.scan(), own)):
         # Faults in the member's own files show now, while there is time to mend them.
-        number, alone_mwh = _number(own, member, scenario.source), fleet.plan_alone(own)
+        number = _number(own, member, scenario.source)
+        alone_mwh = fleet.plan_alone(own, number)
         closing, now = closing_time(scenario, connection.now(), daily=True), connection.now()
         seconds = closing - now if wait_seconds is None else min(wait_seconds, closing - now)
         log.info("Waiting until %s for the pact of %s.", utc(now + int(seconds)), deployer)

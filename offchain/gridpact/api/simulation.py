@@ -34,7 +34,7 @@ class Run:
 
     @property
     def status(self) -> str:
-        """`converged`, `round-limit` or `expired`."""
+        """`converged`, `overrun`, `round-limit` or `expired`."""
         return self._ledger.status
 
     @property
@@ -59,7 +59,9 @@ class Run:
         """A row a member, with the columns of `statement.csv`.
 
         `bill_eur` is `market_eur` plus the `transfer_eur` that the member owes the others.
-        `alone_eur` is what it would pay if every member planned alone.
+        `alone_eur` is what it would pay if every member planned alone. Under a grid limit,
+        `congestion_eur` is the part of the transfer that the limit causes, and `split_eur` is the
+        cost within the member's own share, or NaN if its vehicles do not fit in that.
         """
         rows = [
             {
@@ -70,14 +72,29 @@ class Run:
                 "bill_eur": line.bill_eur,
                 "alone_eur": line.alone_eur,
             }
+            | (line.grid_json() if self._results.grid else {})
             for line in self._results.statement.lines
         ]
-        return pd.DataFrame(rows, self._members)
+        table = pd.DataFrame(rows, self._members)
+        return table.astype({"split_eur": float}) if self._results.grid else table
 
     @cached_property
     def costs(self) -> "pd.Series[float]":
         """The active members' joint cost in EUR: `coordinated`, and under each baseline."""
-        return pd.Series(self._results.cost_eur, name="cost_eur")
+        return pd.Series(self._results.all_costs_eur, dtype=float, name="cost_eur")
+
+    @cached_property
+    def grid(self) -> pd.DataFrame | None:
+        """By slot: `limit_mwh`, `load_mwh`, `price_eur_mwh` and `overrun_mwh`, if there is a limit.
+
+        A column such as `on_arrival_overrun_mwh` says by how much that baseline breaks the limit.
+        """
+        if (load := self._results.grid) is None:
+            return None
+        columns = load.to_json() | {"overrun_mwh": load.overrun_wh / WH_PER_MWH}
+        for name, wh in self._results.baseline_overrun_wh.items():
+            columns[f"{name}_overrun_mwh"] = wh / WH_PER_MWH
+        return pd.DataFrame(columns, slot_index(load.horizon, self._zone))
 
     @cached_property
     def history(self) -> History:

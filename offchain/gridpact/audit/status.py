@@ -30,6 +30,8 @@ def conclusion(ledger: Ledger) -> str:
         return f"Still open: {describe(ledger)}."
     if ledger.status == "converged":
         return f"Converged in {rounds}."
+    if ledger.status == "overrun":
+        return f"Ended over the grid limit after {rounds}, as the members cannot meet it."
     how = "reached the round limit"
     if ledger.phase == Phase.EXPIRED or ledger.outcome == Outcome.DIVERGED:
         how = "expired" if ledger.phase == Phase.EXPIRED else "diverged"

@@ -13,9 +13,10 @@ from gridpact.model.types import Floats
 from gridpact.protocol.feasible import feasible_set
 from gridpact.protocol.fixed import WH_PER_MWH
 from gridpact.protocol.ledger import Ledger
-from gridpact.protocol.replies import best_alone
+from gridpact.protocol.replies import best_alone, plan_alone
 
 _SIZES_PER_DOUBLING = 4  # fleets this close in size share one plan, so that few are solved
+_NO_LIMIT = "That ignores the grid limit."
 
 
 class Comparison(NamedTuple):
@@ -31,12 +32,21 @@ class Comparisons:
     no_pact_eur: float
     on_arrival_eur: float
 
-    def rows(self) -> list[Comparison]:
+    def rows(self, fits: bool | None = None) -> list[Comparison]:
+        """Under a grid limit, `fits` says whether the member's vehicles fit its own share."""
         no_pact = (
             "Every member plans as if it were the only buyer, and the others' fleets are like "
             "yours but for their size. If their hours differ, the real saving is usually smaller."
         )
         on_arrival = "Your vehicles charge as soon as they arrive, and the others keep their plans."
+        if fits is not None:
+            own = "You keep to your fixed share of the grid limit."
+            if not fits:
+                own = "Your vehicles do not fit in your share, so this plan passes it."
+            return [
+                Comparison("Your own share" if fits else "Planning alone", self.no_pact_eur, own),
+                Comparison("Charging on arrival", self.on_arrival_eur, f"{on_arrival} {_NO_LIMIT}"),
+            ]
         return [
             Comparison("No pact (an estimate)", self.no_pact_eur, no_pact),
             Comparison("Charging on arrival", self.on_arrival_eur, on_arrival),
@@ -45,10 +55,11 @@ class Comparisons:
 
 def compare(ledger: Ledger, member: int, fleet: Requirements) -> Comparisons:
     others_wh = [int(plan.sum()) for other, plan in plans_wh(ledger).items() if other != member]
-    return Comparisons(
-        _no_pact_eur(ledger, fleet, others_wh),
-        cost_beside_others_eur(ledger, member, fleet.earliest_mwh),
-    )
+    on_arrival = cost_beside_others_eur(ledger, member, fleet.earliest_mwh)
+    if ledger.terms.grid is None:
+        return Comparisons(_no_pact_eur(ledger, fleet, others_wh), on_arrival)
+    own_mwh = plan_alone(ledger.terms, member, feasible_set(fleet)) / WH_PER_MWH
+    return Comparisons(cost_beside_others_eur(ledger, member, own_mwh), on_arrival)
 
 
 def _no_pact_eur(ledger: Ledger, fleet: Requirements, others_wh: list[int]) -> float:

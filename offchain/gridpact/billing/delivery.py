@@ -10,8 +10,9 @@ from gridpact.model.types import Ints
 from gridpact.protocol.bills import MONEY_UNITS_PER_EUR, TARIFF_UNITS_PER_EUR, Bills, bills, tariff
 from gridpact.protocol.fixed import WH_PER_MWH, Slot, div_toward_zero
 
+TABLE_ROUNDING_WH = 1000
+
 _MONEY_STEP = WH_PER_MWH * TARIFF_UNITS_PER_EUR // MONEY_UNITS_PER_EUR
-_TABLE_ROUNDING_WH = 1000
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Settlement:
 
 def tolerance_wh(horizon: Horizon, tick_mw: float) -> int:
     """Bids keep their running total within half a tick of the plan's, so a slot is within one."""
-    return round(tick_mw * horizon.slot_hours * WH_PER_MWH) + _TABLE_ROUNDING_WH
+    return round(tick_mw * horizon.slot_hours * WH_PER_MWH) + TABLE_ROUNDING_WH
 
 
 def settle(
@@ -58,7 +59,7 @@ def settle(
         weights = {member: int(np.abs(gaps[member]).sum()) for member in strays}
     else:
         weights = {member: int(plans_wh[member].sum()) for member in kept or strays}
-    for member, share in _shares(rest, weights).items():
+    for member, share in shares(rest, weights).items():
         owed[member] += share
     return Settlement(owed, {member: owed[member] - paid[member] for member in owed}, strays, rates)
 
@@ -68,10 +69,10 @@ def cost(energy_wh: Ints, rates: Sequence[int]) -> int:
     return div_toward_zero(sum(wh * rate for wh, rate in pairs), _MONEY_STEP)
 
 
-def _shares(amount: int, weights: Mapping[int, int]) -> dict[int, int]:
+def shares(amount: int, weights: Mapping[int, int]) -> dict[int, int]:
     """Whole shares that add up to the amount. They are equal if nobody has any weight."""
     weights = weights if any(weights.values()) else dict.fromkeys(weights, 1)
     whole = sum(weights.values())
-    shares = {m: div_toward_zero(amount * weight, whole) for m, weight in weights.items()}
-    shares[max(weights, key=weights.__getitem__)] += amount - sum(shares.values())
-    return shares
+    parts = {m: div_toward_zero(amount * weight, whole) for m, weight in weights.items()}
+    parts[max(weights, key=weights.__getitem__)] += amount - sum(parts.values())
+    return parts

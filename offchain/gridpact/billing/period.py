@@ -11,7 +11,7 @@ from typing import Any
 
 from gridpact.billing.day import Day
 from gridpact.billing.payments import fewest_payments, in_cents
-from gridpact.billing.statement import HEADER, Line, Statement
+from gridpact.billing.statement import Line, Statement
 from gridpact.files.output import csv_text
 from gridpact.model.horizon import Horizon
 
@@ -102,12 +102,13 @@ class Period:
         }
 
     def days_csv(self) -> str:
+        limited = self.total.limited
         rows = (
             (day.terms.horizon.starts[0].isoformat(), day.address, *row)
             for day in self.days
-            for row in day.statement.rows()
+            for row in day.statement.rows(limited)
         )
-        return csv_text(("start", "pact", *HEADER), rows)
+        return csv_text(("start", "pact", *self.total.header), rows)
 
     def payments_csv(self) -> str:
         return csv_text(("from", "to", "eur"), self.payments)
@@ -115,14 +116,18 @@ class Period:
 
 def _total(lines: list[Line]) -> Line:
     """A day on which the member was absent or ejected adds nothing."""
+    transfer = sum(line.transfer for line in lines)
+    limited = [line.congestion for line in lines if line.congestion is not None]
+    congestion = sum(limited) if limited else None
     if not (billed := [line for line in lines if line.bill is not None]):
-        return Line(lines[-1].name, lines[-1].status, transfer=sum(one.transfer for one in lines))
+        return Line(lines[-1].name, lines[-1].status, transfer=transfer, congestion=congestion)
     return Line(
         billed[-1].name,
         billed[-1].status,
         energy_wh=sum(line.energy_wh or 0 for line in billed),
         bill=sum(line.bill or 0 for line in billed),
-        transfer=sum(line.transfer for line in lines),
+        transfer=transfer,
+        congestion=congestion,
         strayed=None if billed[0].strayed is None else any(line.strayed for line in billed),
     )
 

@@ -6,6 +6,8 @@ from decimal import Decimal
 from typing import Any
 
 from gridpact.billing.delivery import Settlement, cost, settle
+from gridpact.billing.grid import above_share_wh
+from gridpact.billing.overrun import charge_overrun
 from gridpact.billing.payments import UNITS_PER_CENT, in_cents
 from gridpact.files.output import csv_text
 from gridpact.model.requirements import Requirements
@@ -14,7 +16,7 @@ from gridpact.protocol.bills import MONEY_UNITS_PER_EUR, TARIFF_UNITS_PER_EUR, B
 from gridpact.protocol.feasible import feasible_set
 from gridpact.protocol.fixed import WH_PER_MWH
 from gridpact.protocol.ledger import Ledger
-from gridpact.protocol.replies import best_alone
+from gridpact.protocol.replies import best_alone, plan_alone
 
 HEADER = (
     "member",
@@ -34,6 +36,8 @@ class Line:
     """Money is in millionths of a euro, as in the contract. None marks what is not known.
 
     The bill is what the member pays the market, plus the transfer that it owes the others.
+    Under a grid limit, `congestion` is the part of the transfer that the limit causes, and `split`
+    is the cost within the member's own share, if its vehicles fit that.
     """
 
     name: str
@@ -43,6 +47,8 @@ class Line:
     transfer: int = 0
     alone: int | None = None
     strayed: bool | None = None
+    congestion: int | None = None
+    split: int | None = None
 
     @property
     def market(self) -> int | None:
@@ -59,6 +65,9 @@ class Line:
     @property
     def alone_eur(self) -> float | None:
         return euros(self.alone)
+
+    def grid_json(self) -> dict[str, float | None]:
+        return {"congestion_eur": euros(self.congestion or 0), "split_eur": euros(self.split)}
 
     def outside(self, schedule_mwh: Floats, cost_eur: float) -> "Line":
         """The line of a member that the pact did not plan for, and that just pays the market."""
@@ -82,19 +91,31 @@ class Statement:
     def prices(self) -> str:
         return "real" if self.real_prices else "expected"
 
+    @property
+    def limited(self) -> bool:
+        """Whether there was a grid limit, which adds a column."""
+        return any(line.congestion is not None for line in self.lines)
+
+    @property
+    def header(self) -> tuple[str, ...]:
+        return HEADER + ("congestion_eur",) * self.limited
+
     def to_the_cent(self) -> list[Line]:
         """The lines as shown: each adds up, and its transfer is what the payments clear."""
-        lines = []
-        for line, cents in zip(self.lines, in_cents([x.transfer for x in self.lines]), strict=True):
+        lines, transfers = [], in_cents([line.transfer for line in self.lines])
+        congestion = in_cents([line.congestion or 0 for line in self.lines])
+        for line, cents, part in zip(self.lines, transfers, congestion, strict=True):
             transfer, market = cents * UNITS_PER_CENT, line.market
             bill = None if market is None else in_cents([market])[0] * UNITS_PER_CENT + transfer
-            lines.append(replace(line, bill=bill, transfer=transfer))
+            shown = None if line.congestion is None else part * UNITS_PER_CENT
+            lines.append(replace(line, bill=bill, transfer=transfer, congestion=shown))
         return lines
 
     def with_line(self, member: int, line: Line) -> "Statement":
         return replace(self, lines=[*self.lines[:member], line, *self.lines[member + 1 :]])
 
     def to_json(self) -> dict[str, Any]:
+        limited = self.limited
         members = [
             {
                 "name": line.name,
@@ -105,21 +126,23 @@ class Statement:
                 "transfer_eur": line.transfer_eur,
                 "strayed": bool(line.strayed),
             }
+            | ({"congestion_eur": euros(line.congestion or 0)} if limited else {})
             for line in self.lines
         ]
         return {"members": members, "tariff_eur_mwh": self.tariff_eur_mwh, "prices": self.prices}
 
     def to_csv(self) -> str:
-        return csv_text(HEADER, self.rows())
+        return csv_text(self.header, self.rows(self.limited))
 
-    def rows(self) -> list[tuple[object, ...]]:
+    def rows(self, limited: bool) -> list[tuple[object, ...]]:
         """Every digit is written, so that the transfers add up to exactly zero."""
         rows: list[tuple[object, ...]] = []
         for line in self.lines:
             amounts = line.energy_wh, line.market, line.transfer, line.bill, line.alone
             cells = (None if amount is None else Decimal(f"{amount}e-6") for amount in amounts)
             strayed = None if line.strayed is None else str(line.strayed).lower()
-            rows.append((line.name, line.status, *cells, strayed, self.prices))
+            congestion = [Decimal(f"{line.congestion or 0}e-6")] * limited
+            rows.append((line.name, line.status, *cells, strayed, self.prices, *congestion))
         return rows
 
 
@@ -139,11 +162,15 @@ def plans_wh(ledger: Ledger) -> dict[int, Ints]:
 
 def public_statement(ledger: Ledger) -> Statement:
     """The contract's bills, which anybody can work out from the history."""
-    return _statement(ledger, pact_bills(ledger), plans_wh(ledger))
+    found = pact_bills(ledger)
+    return _statement(ledger, found, plans_wh(ledger), found.congestion)
 
 
 def _statement(
-    ledger: Ledger, found: Bills | Settlement, energy_wh: Mapping[int, Ints]
+    ledger: Ledger,
+    found: Bills | Settlement,
+    energy_wh: Mapping[int, Ints],
+    congestion: Mapping[int, int],
 ) -> Statement:
     """The one place where a ledger becomes lines. Only the members of `energy_wh` get figures."""
     lines = [Line(name, ledger.member_status(m)) for m, name in enumerate(ledger.terms.names)]
@@ -151,12 +178,19 @@ def _statement(
         lines[m] = replace(
             lines[m], energy_wh=int(wh.sum()), bill=found.bills[m], transfer=found.transfers[m]
         )
+        if ledger.terms.grid:
+            lines[m] = replace(lines[m], congestion=congestion.get(m, 0))
     return Statement(lines, [rate / TARIFF_UNITS_PER_EUR for rate in found.tariff])
 
 
 def member_line(ledger: Ledger, member: int, fleet: Requirements, schedule_mwh: Floats) -> Line:
     """One member's bill, its transfer, and its cost alone if the others kept their plans."""
     line = public_statement(ledger).lines[member]
+    if ledger.terms.grid:
+        own_wh = plan_alone(ledger.terms, member, feasible_set(fleet))
+        if not above_share_wh(ledger, member, own_wh):
+            cost_eur = cost_beside_others_eur(ledger, member, own_wh / WH_PER_MWH)
+            line = replace(line, split=millionths(cost_eur))
     if line.bill is None:
         return line.outside(schedule_mwh, cost_beside_others_eur(ledger, member, schedule_mwh))
     alone_mwh = best_alone(ledger.terms.impact, feasible_set(fleet)).exact_wh / WH_PER_MWH
@@ -175,23 +209,26 @@ def delivered_statement(
     tolerance_wh: int,
     real_price: Floats | None = None,
     parts_wh: Mapping[int, Ints] | None = None,
+    outside_wh: Mapping[int, Ints] | None = None,
 ) -> Statement:
     """The bills for what the members of `plans_wh` bought, which by default is the plan.
 
     `real_price` has a row for each slot and a column for each of its equal parts, such as quarter
-    hours. `parts_wh` is what was bought in each part, where it was not spread evenly.
+    hours. `parts_wh` is what was bought in each part, where it was not spread evenly. `outside_wh`
+    is what the other members bought, which counts only towards a grid limit.
     """
     if bought_wh is None and real_price is None:
         return public_statement(ledger)
     plans, terms = plans_wh(ledger), ledger.terms
     bought, mean = bought_wh or plans, None if real_price is None else _rates(real_price.mean(1))
-    found = settle(terms.slots, plans, bought, tolerance_wh, pact_bills(ledger), mean)
+    planned = pact_bills(ledger)
+    found = settle(terms.slots, plans, bought, tolerance_wh, planned, mean)
     if real_price is not None and parts_wh:
         # How a member buys within a slot is its own affair, and changes no transfer.
         rates = _rates(real_price.ravel())
         owed = {m: cost(parts_wh[m], rates) + found.transfers[m] for m in plans}
         found = replace(found, bills=owed)
-    statement = _statement(ledger, found, bought)
+    statement = _statement(ledger, found, bought, planned.congestion)
     lines = [
         replace(line, strayed=m in found.strays) if m in (bought_wh or ()) else line
         for m, line in enumerate(statement.lines)
@@ -201,6 +238,16 @@ def delivered_statement(
         f"from {terms.horizon.starts[t].isoformat()}, and planned {plans[m][t] / WH_PER_MWH:,.3f}."
         for m, t in found.strays.items()
     )
+    overrun = charge_overrun(terms, plans, {**bought, **(outside_wh or {})})
+    for m, owed in overrun.payments.items():
+        line = lines[m]
+        lines[m] = replace(
+            line,
+            bill=None if line.bill is None else line.bill + owed,
+            transfer=line.transfer + owed,
+            congestion=(line.congestion or 0) + owed,
+        )
+    findings += tuple(overrun.findings.values())
     return replace(statement, lines=lines, findings=findings, real_prices=real_price is not None)
 
 

@@ -179,7 +179,8 @@ def _status(state: State) -> str:
     """As `Ledger.status`, but without the replay."""
     if state.phase != Phase.SETTLED:
         return state.phase.name.lower()
-    return "converged" if state.outcome == Outcome.CONVERGED else "round-limit"
+    named = state.outcome in (Outcome.CONVERGED, Outcome.OVERRUN)
+    return state.outcome.name.lower() if named else "round-limit"
 
 
 def _some(addresses: set[str]) -> str:

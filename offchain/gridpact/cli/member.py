@@ -1,7 +1,7 @@
 """`gridpact aggregator` and `withdraw`: what one member does with its own key."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -165,9 +165,26 @@ def aggregator(
         _print_money(result)
     if standing != "active":
         warn(f"{name!r} is {standing}, so its schedule is the best that it can do alone.")
+    if result["grid"]:
+        _warn_of_overrun(found, result)
     if out:
         note(f"The bids, schedules, archive and report.html are in {out}")
     raise typer.Exit(result["status"] != "converged" or standing != "active")
+
+
+def _warn_of_overrun(found: "Audit", result: dict[str, Any]) -> None:
+    import numpy as np
+
+    from gridpact.billing.grid import GridLoad, energy
+    from gridpact.protocol.fixed import WH_PER_MWH
+
+    ledger, member = found.ledger, found.ledger.terms.names.index(result["member"])
+    load = GridLoad.of(ledger, {member: np.array(result["schedule_mwh"])})
+    if load and load.overrun:
+        warn(load.overrun)
+    if result["above_share_mwh"] and not (ledger.has_result and member in ledger.members):
+        above = energy(result["above_share_mwh"] * WH_PER_MWH)
+        warn(f"its vehicles do not fit in its share of the grid limit, and draw {above} above it.")
 
 
 def _print_money(result: dict[str, Any]) -> None:
@@ -178,7 +195,10 @@ def _print_money(result: dict[str, Any]) -> None:
         f"Expected bill: {bill:z,.2f} EUR, which includes a transfer of "
         f"{result['transfer_eur']:z,.2f} to the others."
     )
-    rows = Comparisons(result["no_pact_eur"], result["on_arrival_eur"]).rows()
+    fits = result["split_eur"] is not None if result["grid"] else None
+    if result["grid"]:
+        say(f"Of that transfer, {result['congestion_eur']:z,.2f} is for congestion.")
+    rows = Comparisons(result["no_pact_eur"], result["on_arrival_eur"]).rows(fits)
     for name, cost, assumption in rows if result["member_status"] == "active" else rows[1:]:
         change = f"{abs(cost - bill):,.2f} {'more' if cost - bill > -0.005 else 'less'}"
         say(f"{name}: {cost:z,.2f} EUR, {change}. {assumption}")

@@ -50,7 +50,7 @@ def statement(
     tick_mw: Annotated[
         float | None,
         typer.Option(
-            metavar="MW", help="The step of a bid, by which a slot may be off. Default: 0.1."
+            metavar="MW", help="The step of a bid, by which a slot may be off. Default: as in bids."
         ),
     ] = None,
     output: Annotated[
@@ -173,21 +173,23 @@ def print_statement(found: "Statement") -> None:
     from gridpact.billing.statement import euros
     from gridpact.protocol.fixed import WH_PER_MWH
 
-    compared = any(line.alone is not None for line in found.lines)
+    compared, limited = any(line.alone is not None for line in found.lines), found.limited
     rows = []
     for line in found.to_the_cent():
-        amounts = [line.market, line.transfer, line.bill]
+        amounts = [line.market, line.transfer, *[line.congestion] * limited, line.bill]
         if compared:
-            saved = None if line.alone is None or line.bill is None else line.alone - line.bill
-            amounts += [line.alone, saved]
+            alone = line.split if limited else line.alone
+            amounts += [alone, None if alone is None or line.bill is None else alone - line.bill]
         status = "strayed" if line.strayed else line.status
         energy = "" if line.energy_wh is None else f"{line.energy_wh / WH_PER_MWH:,.3f}"
         cells = ("" if amount is None else f"{euros(amount):z,.2f}" for amount in amounts)
         rows.append((line.name + f" ({status})" * (status != "active"), energy, *cells))
     paid = ("Market", "Bill") if found.real_prices else ("Expected market", "Expected bill")
-    print_table(
-        ("Member", "MWh", paid[0], "Transfer", paid[1], *("Alone", "Saved") * compared), rows
-    )
+    transfer = ("Transfer", "Congestion") if limited else ("Transfer",)
+    comparison = ("Own share" if limited else "Alone", "Saved") * compared
+    print_table(("Member", "MWh", paid[0], *transfer, paid[1], *comparison), rows)
     say()
     prices = "the real prices" if found.real_prices else "the prices that the pact expected"
     say(f"Amounts are in EUR, at {prices}. A member owes a positive transfer to the others.")
+    if limited:
+        say("Congestion is the part of the transfer that the grid limit causes.")

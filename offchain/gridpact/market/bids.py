@@ -1,9 +1,11 @@
 """A member's schedule as buy bids, by market day and period."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta, tzinfo
 from decimal import Decimal
+from typing import Self
 
 import numpy as np
 from pydantic import Field, field_validator
@@ -20,6 +22,9 @@ HEADER = ("day", "period", "start", "power_mw", "limit_price_eur_mwh")
 
 _COARSE_SHARE = 0.05  # of the planned energy, moved by rounding
 _DUST_MWH = 1e-6
+_LEAST_SHORTFALL_MWH = 1e-4
+_FINEST_TICK_MW = 1e-6
+_LARGE_FLEET_WH = 10**8  # a night's energy that is a hundred usual ticks in every hour
 # The lowest and highest price of Europe's coupled auction in EUR/MWh, from each delivery day on.
 # The exchanges announce a change by its trading day, which is the day before.
 _PRICE_LIMITS = {
@@ -32,7 +37,7 @@ _PRICE_LIMITS = {
 class BidOptions(Strict):
     """The step in which power is bid, the most that the member will pay, and the market's clock."""
 
-    tick_mw: float = Field(default=0.1, ge=1e-6, le=1000)
+    tick_mw: float = Field(default=0.1, ge=_FINEST_TICK_MW, le=1000)
     # Far above usual prices, because the plan assumes that every bid is matched (section 4.2).
     limit_price_eur_mwh: float = Field(default=1500.0, ge=-100_000, le=100_000)
     timezone: str | None = None
@@ -41,6 +46,12 @@ class BidOptions(Strict):
     @classmethod
     def _is_a_zone(cls, name: str | None) -> str | None:
         return None if name is None else find_zone(name).key
+
+    def under_a_limit(self, energies_wh: Iterable[int]) -> Self:
+        """Small fleets that share a grid limit bid to the watt, unless they have set a tick."""
+        if "tick_mw" in self.model_fields_set or min(energies_wh) >= _LARGE_FLEET_WH:
+            return self
+        return self.model_copy(update={"tick_mw": _FINEST_TICK_MW})
 
     def clock(self, horizon: Horizon) -> tzinfo:
         """The clock of the market's days. Europe's coupled markets all keep Spain's."""
@@ -74,23 +85,31 @@ def bid_tables(
     schedule_mwh: Floats,
     options: BidOptions,
     expected_price: Floats | None = None,
+    spare_mwh: Floats | None = None,
 ) -> Bids:
     """Bid `schedule_mwh`, keeping the running total within half a tick-period of the plan's.
 
     With each slot's `expected_price`, a limit price that would leave bids unmatched is pointed out.
+    Under a grid limit, rounding adds at most `spare_mwh` to a slot, even if the bids fall short.
     """
     zone = options.clock(horizon)
     periods = _periods(horizon, zone)
     hours = np.array([minutes / 60 for _, minutes in periods])
     planned_mwh = _by_period(horizon, np.maximum(schedule_mwh, 0), periods)
-    ticks = _round(planned_mwh, options.tick_mw * hours)
+    tick_mwh, most = options.tick_mw * hours, np.full(len(hours), np.inf)
+    if spare_mwh is not None:
+        room = np.minimum(_by_period(horizon, spare_mwh, periods), tick_mwh)
+        most = np.floor((planned_mwh + room) / tick_mwh + 1e-6)
+    ticks = _round(planned_mwh, tick_mwh, most)
+    bid_mwh = np.array(ticks) * tick_mwh
     tick, limit = Decimal(repr(options.tick_mw)), options.limit_price_eur_mwh
     rows = defaultdict(list)
     for (start, minutes), count in zip(periods, ticks, strict=True):
         day, period = market_day(start, zone), period_at(start, minutes, zone)
         rows[day].append((day, period, start.isoformat(), count * tick, limit))
     warnings = (
-        _tick_warning(planned_mwh, np.array(ticks) * options.tick_mw * hours, options.tick_mw),
+        _tick_warning(planned_mwh, bid_mwh, options.tick_mw)
+        or _shortfall_warning(planned_mwh.sum() - bid_mwh.sum(), tick_mwh.max(), options.tick_mw),
         _period_warning(horizon, periods),
         None if expected_price is None else _limit_warning(schedule_mwh, expected_price, limit),
     )
@@ -125,13 +144,13 @@ def _by_period(horizon: Horizon, slot_mwh: Floats, periods: list[tuple[datetime,
     return np.diff(running_mwh, prepend=0)
 
 
-def _round(planned_mwh: Floats, tick_mwh: Floats) -> list[int]:
+def _round(planned_mwh: Floats, tick_mwh: Floats, most_ticks: Floats) -> list[int]:
     """Round each period's energy to ticks, and carry what is left into the next that has any."""
     ticks, owed_mwh = [], 0.0
-    for energy, step in zip(planned_mwh.tolist(), tick_mwh.tolist(), strict=True):
+    for energy, step, most in np.column_stack([planned_mwh, tick_mwh, most_ticks]).tolist():
         owed_mwh += energy
         # Never bid where nothing is planned: no vehicle may be plugged in then.
-        ticks.append(max(round(owed_mwh / step), 0) if energy > _DUST_MWH else 0)
+        ticks.append(max(round(min(owed_mwh / step, most)), 0) if energy > _DUST_MWH else 0)
         owed_mwh -= ticks[-1] * step
     return ticks
 
@@ -146,6 +165,15 @@ def _tick_warning(planned_mwh: Floats, bid_mwh: Floats, tick_mw: float) -> str |
         f"the fleet is too small for a tick of {tick_mw:g} MW: rounding shifts "
         f"{max(moved, extra) / planned:.0%} of its energy, and bids {bid_mwh.sum():.4g} MWh for "
         f"the {planned:.4g} planned. Pool it with other demand, or set a smaller tick."
+    )
+
+
+def _shortfall_warning(short_mwh: float, tick_mwh: float, tick_mw: float) -> str | None:
+    if short_mwh <= max(tick_mwh, _LEAST_SHORTFALL_MWH):
+        return None
+    return (
+        f"a tick of {tick_mw:g} MW must be rounded down where the grid limit binds, so the bids "
+        f"are {1000 * short_mwh:,.1f} kWh short. Buy that intraday, or set a smaller tick."
     )
 
 

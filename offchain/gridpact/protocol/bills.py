@@ -78,11 +78,12 @@ def bills(
 
     at_market = {member: cost(plan, price) for member, plan in plans.items()}
     owed = {member: cost(plan, rates) + payments.get(member, 0) for member, plan in plans.items()}
-    if (
-        plans and total_wh is None
-    ):  # what rounding leaves over goes to the first of the largest buyers
+    # What rounding leaves over goes to the first of the largest buyers.
+    if plans and total_wh is None:
         largest = max(plans, key=lambda member: sum(plans[member]))
         owed[largest] += sum(at_market.values()) - sum(owed.values())
+        if payments:
+            payments[largest] -= sum(payments.values())
     return Bills(price, rates, owed, {m: owed[m] - at_market[m] for m in plans}, payments)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridpact.audit.archive import archive_text
 from gridpact.audit.verdict import Audit
+from gridpact.billing.grid import spare_mwh
 from gridpact.billing.statement import Statement, public_statement
 from gridpact.files.output import csv_text, file_stems, write_file
 from gridpact.fleet.table import requirements_csv
@@ -90,14 +91,21 @@ def _write_schedules(folder: Path, terms: Terms, schedules: Mapping[int, Floats]
 def write_bids(
     folder: Path, ledger: Ledger, schedules: Mapping[int, Floats], options: BidOptions
 ) -> list[str]:
-    terms, warnings = ledger.terms, []
+    terms, warnings = ledger.terms, list[list[str]]()
     stems = file_stems(terms.names)
+    if terms.grid:
+        options = options.under_a_limit(member.energy_wh for member in terms.members)
     price = terms.impact.price_at(
         np.sum(list((public_schedules(ledger) | dict(schedules)).values()), axis=0)
     )
     for member, schedule in schedules.items():
-        bids = bid_tables(terms.horizon, schedule, options, price)
+        spare = spare_mwh(ledger, member, schedule)
+        bids = bid_tables(terms.horizon, schedule, options, price, spare)
         for day, table in bids.tables.items():
             write_file(folder / "bids" / f"{stems[member]}-{day}.csv", table)
-        warnings += [f"member {terms.names[member]!r}: {line}" for line in bids.warnings]
-    return warnings
+        if bids.warnings:
+            warnings.append([f"member {terms.names[member]!r}: {line}" for line in bids.warnings])
+    if terms.grid and warnings[1:]:  # neighbours' faults are much alike, so one stands for all
+        *first, last = warnings[0]
+        return [*first, f"{last} The bids of {len(warnings)} members have such faults."]
+    return [line for lines in warnings for line in lines]

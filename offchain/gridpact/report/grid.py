@@ -23,6 +23,7 @@ class GridSection:
     """`cents` is each member's congestion payment, or empty if some cannot be read."""
 
     load: GridLoad
+    outlines: Sequence[Layer]
     load_chart: Markup
     price_chart: Markup | None
     cents: list[int]
@@ -35,7 +36,7 @@ def grid_section(load: GridLoad, statement: Statement, outlines: Sequence[Layer]
     cents = in_cents([line.congestion or 0 for line in lines]) if known else []
     payments = [(lines[a].name, lines[b].name, owed) for a, b, owed in fewest_payments(cents)]
     price = _price_chart(load) if load.price_eur_mwh.any() else None
-    return GridSection(load, _load_chart(load, outlines), price, cents, payments)
+    return GridSection(load, outlines, _load_chart(load, outlines), price, cents, payments)
 
 
 def _load_chart(grid: GridLoad, outlines: Sequence[Layer]) -> Markup:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridpact.audit.verdict import Audit
 from gridpact.billing.comparisons import Comparison, compare
+from gridpact.billing.grid import power
 from gridpact.billing.statement import (
     Statement,
     member_line,
@@ -14,16 +15,19 @@ from gridpact.billing.statement import (
 )
 from gridpact.model.requirements import Requirements
 from gridpact.model.types import Floats
+from gridpact.protocol.bills import MONEY_UNITS_PER_EUR
 from gridpact.protocol.fixed import WH_PER_MWH, ether
 from gridpact.protocol.ledger import Ledger, Phase
-from gridpact.report.words import amount, count, percent
+from gridpact.report.words import amount, count, energy, percent
 from gridpact.simulation.results import Results
 
 BASELINES = {
     "independent": "planning alone",
     "equilibrium": "the equilibrium",
     "on_arrival": "charging on arrival",
+    "split": "fixed shares",
 }
+_MISFITS_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,8 @@ class Tile:
 class Money:
     """`baselines_eur` is by baseline and member, for those that the statement does not hold.
 
-    `plans_eur` holds the costs to compare, by the name of the plan.
+    `plans_eur` holds the costs to compare, by the name of the plan, and `overruns_mwh` the energy
+    by which some of them break a grid limit.
     """
 
     tiles: list[Tile]
@@ -47,6 +52,7 @@ class Money:
     baselines_eur: dict[str, dict[int, float]] = field(default_factory=dict)
     plans_eur: dict[str, float] = field(default_factory=dict)
     comparisons: list[Comparison] = field(default_factory=list)
+    overruns_mwh: dict[str, float] = field(default_factory=dict)
 
 
 def public_schedules(ledger: Ledger) -> dict[int, Floats]:
@@ -63,9 +69,11 @@ def member_statement(
 
 def run_money(run: Results) -> Money:
     costs, ledger = run.cost_eur, run.audit.ledger
-    cost, energy = costs["coordinated"], float(run.plans_mwh["coordinated"].sum())
-    tiles = [_cost_tile(_cost_label(ledger), cost, energy)]
-    tiles += [_saving_tile(name, cost, costs[name]) for name in BASELINES]
+    cost, energy_mwh = costs["coordinated"], float(run.plans_mwh["coordinated"].sum())
+    tiles = [_cost_tile(_cost_label(ledger), cost, energy_mwh)]
+    if run.grid:
+        return _under_a_limit(run, tiles)
+    tiles += [_saving_tile(name, cost, costs[name]) for name in BASELINES if name in costs]
     note = (
         "Planning alone, each member finds its cheapest schedule as if it were the only buyer, and "
         "all then buy in one market. In the equilibrium, each finds it given what the others buy. "
@@ -83,24 +91,60 @@ def run_money(run: Results) -> Money:
     return Money(tiles, note, run.statement, baselines, costs)
 
 
+def _under_a_limit(run: Results, tiles: list[Tile]) -> Money:
+    """The fair comparison is with fixed shares, since the other baselines ignore the limit."""
+    costs = {name: cost for name, cost in run.all_costs_eur.items() if cost is not None}
+    if "split" in costs:
+        tiles.append(_saving_tile("split", costs["coordinated"], costs["split"]))
+    else:
+        whole = f"of {len(run.split_eur):,}"
+        tiles.append(Tile("Do not fit in their own share", f"{len(run.misfits):,}", whole))
+    assert run.grid
+    peak, alone = (
+        power(wh.max(), run.grid.horizon)
+        for wh in (run.grid.load_wh, run.plans_mwh["independent"].sum(axis=0) * WH_PER_MWH)
+    )
+    value, unit = peak.split()
+    tiles.append(Tile("Peak load", value, unit, f"{alone} if all planned alone"))
+    paid = sum(max(line.congestion or 0, 0) for line in run.statement.to_the_cent())
+    paid_eur = amount(paid / MONEY_UNITS_PER_EUR)
+    tiles.append(Tile("Paid for congestion", paid_eur, "EUR", "to those who left their share"))
+    note = (
+        "With fixed shares, each member finds its cheapest schedule within its own share of the "
+        "limit. The optimum is what a trusted planner with every fleet's data would choose within "
+        "the limit. The other plans ignore it."
+    )
+    if len(run.active) < len(run.split_eur):
+        note += " The totals leave out the ejected, who plan alone within their shares."
+    overruns = {name: wh.sum() / WH_PER_MWH for name, wh in run.baseline_overrun_wh.items()}
+    note = " ".join([note, *run.misfits[:_MISFITS_NAMED]])
+    return Money(tiles, note, run.statement, plans_eur=costs, overruns_mwh=overruns)
+
+
 def member_money(audit: Audit, member: int, fleet: Requirements, schedule_mwh: Floats) -> Money:
     ledger = audit.ledger
     statement = member_statement(ledger, member, fleet, schedule_mwh)
-    own, energy = statement.lines[member], float(schedule_mwh.sum())
+    own, energy_mwh = statement.lines[member], float(schedule_mwh.sum())
+    fits = own.split is not None if ledger.terms.grid else None
     bill, found = own.bill_eur or 0.0, compare(ledger, member, fleet)
     if member in plans_wh(ledger):
         owed = "You owe the others" if own.transfer > 0 else "The others owe you"
         market = f"You can expect to pay the market {amount(bill - own.transfer_eur)} EUR"
         estimate = _saving_tile("independent", bill, found.no_pact_eur, ", if all fleets are alike")
         verdict = "saving" if found.no_pact_eur - bill > -0.005 else "loss"
+        estimate = replace(estimate, label=f"Estimated {verdict} against no pact")
+        if fits is not None:
+            misfit = Tile("Within your own share", "No fit", detail="Your vehicles need more")
+            estimate = _saving_tile("split", bill, found.no_pact_eur) if fits else misfit
         tiles = [
-            _cost_tile("Your bill", bill, energy),
+            _cost_tile("Your bill", bill, energy_mwh),
             Tile(owed, amount(abs(own.transfer_eur)), "EUR", market),
-            replace(estimate, label=f"Estimated {verdict} against no pact"),
+            estimate,
         ]
-        compared = found.rows()
+        compared = found.rows(fits)
     else:
-        tiles, compared = [_cost_tile("Your bill, planning alone", bill, energy)], found.rows()[1:]
+        tiles = [_cost_tile("Your bill, planning alone", bill, energy_mwh)]
+        compared = found.rows(fits)[1:]
     proviso = ", if the others kept their plans"
     tiles += [_saving_tile("on_arrival", bill, found.on_arrival_eur, proviso)]
     note = (
@@ -137,7 +181,7 @@ def _cost_label(ledger: Ledger) -> str:
 
 def _cost_tile(label: str, cost_eur: float, energy_mwh: float) -> Tile:
     mean = f" at {cost_eur / energy_mwh:,.2f} EUR/MWh" if energy_mwh else ""
-    return Tile(label, amount(cost_eur), "EUR, expected", f"{amount(energy_mwh)} MWh{mean}")
+    return Tile(label, amount(cost_eur), "EUR, expected", f"{energy(energy_mwh)}{mean}")
 
 
 def _saving_tile(baseline: str, cost_eur: float, baseline_eur: float, proviso: str = "") -> Tile:

@@ -9,6 +9,7 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined, Te
 
 from gridpact.audit.status import standing
 from gridpact.audit.verdict import Audit
+from gridpact.billing.grid import GridLoad
 from gridpact.billing.statement import euros
 from gridpact.model.requirements import Requirements
 from gridpact.model.types import Floats
@@ -17,6 +18,7 @@ from gridpact.protocol.ledger import Ledger, Phase
 from gridpact.protocol.reference import Outcome
 from gridpact.report import history, words
 from gridpact.report.chart import as_text
+from gridpact.report.grid import grid_section
 from gridpact.report.money import (
     BASELINES,
     Money,
@@ -112,7 +114,10 @@ def overview(
     colours = hues({member: plan.sum() for member, plan in planned.items()}, reader)
     layers = stacked(terms.names, planned, colours)
     total = np.sum(list(planned.values()), axis=0) if planned else None
+    drawn = GridLoad.of(ledger, schedules)
+    outlines, beside_limit = ((), outlines) if drawn else (outlines, ())
     return {
+        "grid": drawn and grid_section(drawn, money.statement, beside_limit),
         "headline": headline(audit),
         "progress": progress(ledger),
         "audit": audit,
@@ -163,6 +168,7 @@ def progress(ledger: Ledger) -> str:
             return "Expired without an agreement"
     ending = {
         Outcome.CONVERGED: f"Converged in {rounds}",
+        Outcome.OVERRUN: f"Over the grid limit after {rounds}",
         Outcome.ROUND_LIMIT: f"Not converged at the limit of {rounds}",
         Outcome.DIVERGED: f"Diverged after {rounds}",
     }[ledger.outcome]

@@ -48,7 +48,7 @@ def load_chart(horizon: Horizon, layers: list[Layer], outlines: list[Layer]) -> 
     slot = "hour" if horizon.slot_minutes == 60 else f"{horizon.slot_minutes} minutes"
     load = Axis.linear(0, peak * scale, f"Load, {unit} per {slot}", 6)
     chart = Chart(WIDTH, 250, Axis.time(horizon, 12), load)
-    edges, below = _edges(horizon), np.zeros(len(horizon))
+    edges, below = slot_edges(horizon), np.zeros(len(horizon))
     for layer in layers:
         above = below + layer.schedule_mwh * scale
         chart.band(edges, below.repeat(2), above.repeat(2), f"layer {layer.style}")
@@ -67,7 +67,7 @@ def price_chart(impact: PriceImpact, total_mwh: Floats | None, tariff: Floats) -
     loaded = bare if total_mwh is None else impact.price_at(total_mwh)
     prices = Axis.linear(min(*bare, *tariff), max(*loaded, *tariff), "Price, EUR/MWh")
     chart = Chart(WIDTH, 230, Axis.time(horizon, 12, clock(horizon)), prices)
-    edges = _edges(horizon)
+    edges = slot_edges(horizon)
     if total_mwh is not None:
         chart.band(edges, bare.repeat(2), loaded.repeat(2), "rise")
         chart.line(edges, loaded.repeat(2), "loaded")
@@ -86,7 +86,7 @@ def step_chart(horizon: Horizon, lines: list[Layer], marked: int) -> Markup:
     values = values * scale
     energy = Axis.linear(min(values.min(), 0), values.max(), f"Purchase, {unit}")
     chart = Chart(WIDTH, 240, Axis.time(horizon, 12, clock(horizon)), energy)
-    edges, ends = _edges(horizon), np.array([marked, marked + 1.0])
+    edges, ends = slot_edges(horizon), np.array([marked, marked + 1.0])
     chart.band(ends, np.full(2, energy.low), np.full(2, energy.high), "marked")
     chart.band(edges, values[0].repeat(2), values[1].repeat(2), "rise")
     for line, row in zip(lines, values, strict=True):
@@ -118,7 +118,7 @@ def window_chart(
     return chart.svg("Energy charged so far, by local time")
 
 
-def _edges(horizon: Horizon) -> Floats:
+def slot_edges(horizon: Horizon) -> Floats:
     """Both ends of every slot, for a line in steps."""
     return np.arange(len(horizon) + 1.0).repeat(2)[1:-1]
 

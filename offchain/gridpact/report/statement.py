@@ -35,7 +35,8 @@ def statement_page(period: Period) -> str:
 
 def _sum(lines: list[Line]) -> Line:
     energy_wh, bill = sum(x.energy_wh or 0 for x in lines), sum(x.bill or 0 for x in lines)
-    return Line("Total", "active", energy_wh, bill, sum(line.transfer for line in lines))
+    transfer, congestion = sum(x.transfer for x in lines), sum(x.congestion or 0 for x in lines)
+    return Line("Total", "active", energy_wh, bill, transfer, congestion=congestion)
 
 
 def _date(day: date) -> str:

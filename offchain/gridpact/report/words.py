@@ -17,6 +17,10 @@ def amount(value: float) -> str:
     return f"{value:z,.{0 if abs(value) >= 100 else 2}f}".replace("-", MINUS)
 
 
+def energy(mwh: float) -> str:
+    return f"{amount(1000 * mwh)} kWh" if 0 < mwh < 1 else f"{amount(mwh)} MWh"
+
+
 def percent(part: float, whole: float) -> str:
     """The size of a part, as a share of a cost or at least of 1 EUR."""
     share = 100 * abs(part) / max(abs(whole), 1.0)

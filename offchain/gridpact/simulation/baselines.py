@@ -10,10 +10,10 @@ import numpy as np
 
 from gridpact.model.impact import PriceImpact
 from gridpact.model.requirements import Requirements
-from gridpact.model.types import Floats
+from gridpact.model.types import Floats, Ints
 from gridpact.protocol.feasible import FeasibleSet, feasible_set
 from gridpact.protocol.fixed import WH_PER_MWH
-from gridpact.protocol.replies import best_alone, best_reply, marginal_cost
+from gridpact.protocol.replies import best_alone, best_reply, best_within, marginal_cost
 from gridpact.simulation import nash
 
 _RELATIVE_GAP = 1e-8
@@ -65,12 +65,16 @@ def optimum(impact: PriceImpact, fleets: Sequence[Requirements]) -> Floats:
     return plans / WH_PER_MWH
 
 
-def pooled(impact: PriceImpact, fleets: Sequence[Requirements]) -> Floats:
+def pooled(
+    impact: PriceImpact, fleets: Sequence[Requirements], limit_wh: Ints | None = None
+) -> Floats:
     """The total that eq. 1 buys for the summed requirements of eqs. 2 to 4: a relaxation."""
     earliest, latest, limit = np.sum(
         [(fleet.earliest_mwh, fleet.latest_mwh, fleet.limit_mwh) for fleet in fleets], axis=0
     )
     pool = feasible_set(Requirements(impact.horizon, earliest, latest, limit))
+    if limit_wh is not None:
+        return best_within(impact, pool, limit_wh) / WH_PER_MWH
     return best_alone(impact, pool).exact_wh / WH_PER_MWH
 
 

@@ -8,15 +8,21 @@ from typing import Any
 import numpy as np
 
 from gridpact.audit.verdict import Audit
+from gridpact.billing.grid import GridLoad, above_share_wh, energy, to_wh
 from gridpact.billing.statement import Statement, millionths, public_statement
 from gridpact.model.impact import range_warning
-from gridpact.model.types import Floats
+from gridpact.model.types import Floats, Ints
+from gridpact.protocol.feasible import feasible_set
+from gridpact.protocol.fixed import WH_PER_MWH
 from gridpact.protocol.reference import Outcome
+from gridpact.protocol.replies import plan_alone
 from gridpact.scenario.load import LoadedScenario
 from gridpact.simulation import baselines
+from gridpact.simulation.limited import optimum_within
 from gridpact.simulation.split import split
 
 _SAME_COST = 1e-6
+_IGNORE_THE_LIMIT = ("independent", "equilibrium", "on_arrival")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +41,26 @@ class Results:
         return list(self.audit.ledger.members)
 
     @cached_property
+    def limit_wh(self) -> Ints | None:
+        """The active members' part of the grid limit."""
+        grid = self.audit.ledger.terms.grid
+        return grid.limits_for(self.active) if grid else None
+
+    @cached_property
+    def grid(self) -> GridLoad | None:
+        """Everybody's load beside the whole limit, since an ejected member still draws."""
+        return GridLoad.of(self.audit.ledger, dict(enumerate(self.schedules_mwh)))
+
+    @cached_property
     def plans_mwh(self) -> dict[str, Floats]:
         """The active members' schedules under the pact, the optimum and each baseline."""
         fleets = self.scenario.fleets
         given = self.scenario.impact, [fleets[member] for member in self.active]
         return {
             "coordinated": self.schedules_mwh[self.active],
-            "optimum": baselines.optimum(*given),
+            "optimum": baselines.optimum(*given)
+            if self.limit_wh is None
+            else optimum_within(*given, self.limit_wh),
             "independent": baselines.independent(*given),
             "equilibrium": baselines.equilibrium(*given),
             "on_arrival": baselines.on_arrival(*given),
@@ -56,6 +75,49 @@ class Results:
     @property
     def cost_eur(self) -> dict[str, float]:
         return {name: float(costs.sum()) for name, costs in self.market_eur.items()}
+
+    @cached_property
+    def baseline_overrun_wh(self) -> dict[str, Ints]:
+        """By how much each baseline that ignores the grid limit breaks it, slot by slot."""
+        if self.limit_wh is None:
+            return {}
+        totals = {name: to_wh(self.plans_mwh[name].sum(axis=0)) for name in _IGNORE_THE_LIMIT}
+        return {name: np.maximum(wh - self.limit_wh, 0) for name, wh in totals.items()}
+
+    @cached_property
+    def split_eur(self) -> list[float | None]:
+        """Each member's cost if all kept to their own shares, or None if it does not fit in its."""
+        ledger, fleets = self.audit.ledger, self.scenario.fleets
+        plans = np.array([plan_alone(ledger.terms, m, feasible_set(f)) for m, f in enumerate(fleets)])
+        plans_mwh, price_at = plans / WH_PER_MWH, self.scenario.impact.price_at
+        costs = plans_mwh @ price_at(plans_mwh.sum(axis=0))
+        costs[self.active] = plans_mwh[self.active] @ price_at(plans_mwh[self.active].sum(axis=0))
+        return [
+            None if above_share_wh(ledger, member, plan) else float(costs[member])
+            for member, plan in enumerate(plans)
+        ]
+
+    @property
+    def all_costs_eur(self) -> dict[str, float | None]:
+        """`cost_eur`, and under a grid limit `split`, if every active member fits its share."""
+        if self.limit_wh is None:
+            return dict(self.cost_eur)
+        own = [cost for member in self.active if (cost := self.split_eur[member]) is not None]
+        return {**self.cost_eur, "split": sum(own) if len(own) == len(self.active) else None}
+
+    @property
+    def misfits(self) -> list[str]:
+        """A sentence for each member whose vehicles do not fit its share of the grid limit."""
+        ledger, sentences = self.audit.ledger, []
+        for member, cost in enumerate(self.split_eur if self.grid else ()):
+            if cost is None:
+                above = above_share_wh(ledger, member, to_wh(self.schedules_mwh[member]))
+                alone = f" Planning alone, it draws {energy(above)} above that."
+                sentences.append(
+                    f"The vehicles of {ledger.terms.names[member]} do not fit in its own share of "
+                    f"the limit.{alone * (member not in self.active)}"
+                )
+        return sentences
 
     @cached_property
     def member_cost_eur(self) -> Floats:
@@ -75,13 +137,15 @@ class Results:
             else replace(line, alone=millionths(alone[member]))
             for member, line in enumerate(public.lines)
         ]
+        for member, cost in enumerate(self.split_eur if self.grid else ()):
+            lines[member] = replace(lines[member], split=None if cost is None else millionths(cost))
         return replace(public, lines=lines)
 
     @cached_property
     def pooled(self) -> tuple[float, Floats | None]:
         """The cost of the paper's one bid for all (eqs. 2 to 4), and its split if there is one."""
         impact, fleets = self.scenario.impact, [self.scenario.fleets[m] for m in self.active]
-        total = baselines.pooled(impact, fleets)
+        total = baselines.pooled(impact, fleets, self.limit_wh)
         cost_eur = impact.cost_eur(total)
         if all(fleet.stays is None for fleet in fleets):
             return cost_eur, split(total, fleets)
@@ -97,19 +161,25 @@ class Results:
     @property
     def warnings(self) -> list[str]:
         outside = range_warning(self.scenario.impact, self.plans_mwh["coordinated"].sum(axis=0))
-        return [outside] if outside else []
+        return [line for line in (outside, self.grid and self.grid.overrun) if line]
+
+    @property
+    def succeeded(self) -> bool:
+        return self.audit.ledger.status == "converged" and not (self.grid and self.grid.overrun)
 
     def to_json(self, warnings: Sequence[str] = ()) -> dict[str, Any]:
         ledger, trail = self.audit.ledger, self.audit.trail
         rows = zip(self.statement.lines, self.member_cost_eur, self.schedules_mwh, strict=True)
         pooled_eur, shares = self.pooled
+        broken = {k: int(wh.sum()) / WH_PER_MWH for k, wh in self.baseline_overrun_wh.items()}
         return {
             "status": ledger.status,
             "diverged": ledger.outcome == Outcome.DIVERGED,
             "protocol": ledger.terms.protocol,
             "rounds": ledger.rounds,
             "gas": trail and {"total": trail.gas_total, "per_round": trail.gas_per_round},
-            "cost_eur": self.cost_eur,
+            "cost_eur": self.all_costs_eur,
+            "grid": self.grid and self.grid.to_json() | {"baseline_overrun_mwh": broken},
             "pooled": {
                 "cost_eur": pooled_eur,
                 "split_mwh": None if shares is None else np.round(shares, 6).tolist(),
@@ -126,6 +196,7 @@ class Results:
                     "alone_eur": line.alone_eur,
                     "schedule_mwh": np.round(schedule, 6).tolist(),
                 }
+                | (line.grid_json() if self.grid else {})
                 for member, (line, cost, schedule) in enumerate(rows)
             ],
             "audit": self.audit.to_json(),
