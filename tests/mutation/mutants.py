@@ -22,7 +22,7 @@ library Mutant {{
     }}
 }}"""
 # Plain versions of these are their tests, and assembly has no place for a switch.
-IN_ASSEMBLY = ("Lanes.sol", "Squeeze.sol", "Calls.sol")
+IN_ASSEMBLY = ("PackedInt64.sol", "VectorCodec.sol", "Calls.sol")
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def mutated_build(cache):
     digest = sha256(json.dumps(request).encode()).hexdigest()
     if (kept := cache.get("mutants", {})).get("digest") != digest:
         with patch.object(build, "standard_input", return_value=request):
-            texts = {path.name: text for path, text in build.artifacts().items()}
+            texts = {path.name: text for path, text in build.artifacts([]).items()}
         cache.set("mutants", kept := {"digest": digest, "artifacts": texts})
     return mutants, kept["artifacts"]
 

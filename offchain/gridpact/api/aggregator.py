@@ -217,8 +217,11 @@ class Aggregator:
         return Audit(prover.ledger, prover.cheats, self._trail, checked=checked(self._follower))
 
     def _schedule_mwh(self) -> Floats:
-        schedule_wh = self._member.schedule(self._client.prover.ledger)
-        if self._member.strategy is None and not self._member.feasible.contains(schedule_wh):
+        block = self._follower.block
+        schedule_wh = self._member.schedule(
+            self._client.prover.ledger, block.timestamp if block else 0
+        )
+        if self._member.strategy is None and not self._member.fits(schedule_wh):
             raise InputError(
                 f"the schedule that {self._name!r} proposed does not fit this fleet. Start again "
                 "with the table or log of that time."

@@ -57,6 +57,15 @@ def require_test_chain(connection: Connection, what: str, remedy: str) -> None:
 
 
 def load_account(connection: Connection, keystore: Path | None, dev: int | None) -> Signer:
+    """An account to send transactions from."""
+    account = load_key(keystore, dev)
+    if dev is None:
+        return account
+    require_test_chain(connection, "--dev-account", f"Use --keystore or {KEY_VARIABLE}.")
+    return dev_signers(connection, [dev])[0]
+
+
+def load_key(keystore: Path | None, dev: int | None) -> LocalAccount:
     """A flag takes precedence over the environment variable."""
     if keystore and dev is not None:
         raise InputError("--keystore and --dev-account exclude each other. Leave one out.")
@@ -65,8 +74,7 @@ def load_account(connection: Connection, keystore: Path | None, dev: int | None)
     if dev is not None:
         if not 0 <= dev < DEV_ACCOUNTS:
             raise InputError(f"--dev-account: give a number from 0 to {DEV_ACCOUNTS - 1}.")
-        require_test_chain(connection, "--dev-account", f"Use --keystore or {KEY_VARIABLE}.")
-        return dev_signers(connection, [dev])[0]
+        return dev_account(dev)
     if not (text := os.environ.get(KEY_VARIABLE, "").strip()):
         raise InputError(
             f"no key was given. Use --keystore FILE, set {KEY_VARIABLE}, or on a local test chain "
@@ -80,6 +88,10 @@ def load_account(connection: Connection, keystore: Path | None, dev: int | None)
     except Exception:  # the libraries' own messages can quote the key
         raise InputError(f"{KEY_VARIABLE} is not a key. Give 64 hexadecimal digits.") from None
     return account
+
+
+def environment_key() -> LocalAccount | None:
+    return load_key(None, None) if os.environ.get(KEY_VARIABLE, "").strip() else None
 
 
 def open_keystore(path: Path) -> LocalAccount:

@@ -9,9 +9,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from eth.vm.forks.prague import PragueVM
 from eth.vm.spoof import SpoofTransaction
 from eth_tester import PyEVMBackend
+
+from gridpact.devnode.blocks import CompilingPragueVM
 
 CHAIN_ID = 1337
 BLOCK_GAS_LIMIT = 30_000_000
@@ -42,7 +43,7 @@ class Evm:
                 {"timestamp": genesis_time, "gas_limit": BLOCK_GAS_LIMIT}
             ),
             {bytes.fromhex(address[2:]): account for address in funded},
-            ((0, PragueVM),),  # fixed, so that a saved chain replays under the same rules
+            ((0, CompilingPragueVM),),  # fixed, so a saved chain replays under the same rules
         ).chain
         self._chain.chain_id = CHAIN_ID
         self.blocks = [MinedBlock(self._chain.get_canonical_head())]

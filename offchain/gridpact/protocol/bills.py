@@ -39,10 +39,8 @@ def pact_bills(ledger: Ledger) -> Bills:
     found = {member: ledger.schedule(member) for member in ledger.members}
     plans = {member: wh for member, wh in found.items() if wh is not None}
     load, grid = ledger.load, ledger.terms.grid
-    if load is None:
-        return bills(ledger.terms.slots, plans)
-    payments = congestion_payments(grid, ledger.members, load, plans) if grid else {}
-    total = None if len(plans) == len(found) else load.total
+    payments = congestion_payments(grid, ledger.members, load, plans) if grid and load else {}
+    total = None if (sealed := ledger.sealed_total) is None else sum(plans.values(), sealed)
     return bills(ledger.terms.slots, plans, payments, total)
 
 

@@ -16,11 +16,12 @@ from gridpact.protocol.reference import Outcome
 from gridpact.protocol.terms import MIN_ENERGY_WH, Terms
 
 NANO_EUR = 10**24  # a price times an energy is in 1e-33 EUR
-RAMP = 256
+RAMP = 512
 
 _PRICE_STEP = 10**18  # from 1e-9 EUR/MWh to the unit of a slot's price
 _MAX_CHANGE = 2**72 - 1
-_OVERRUN_STRICTNESS = 4
+_OVERRUN_STRICTNESS = 2
+_IDLE_ALLOWANCE = 4
 
 
 class Clearing(NamedTuple):
@@ -77,11 +78,20 @@ class Supply:
         least_price = max(self.overrun_price // 2, 10**9) * _PRICE_STEP
         allowed = max(clearing.turnover, energy * least_price) * tolerance_ppb // (10**9 * NANO_EUR)
         residual, outcome = max(primal, dual), Outcome.NONE
-        if residual <= allowed and (self.limits_wh is None or np.all(total <= self.limits_wh)):
-            outcome = Outcome.CONVERGED
-        elif clearing.overrun_priced and residual <= allowed // _OVERRUN_STRICTNESS:
-            outcome = Outcome.OVERRUN
+        idle = self._idle_value(clearing, total)
+        if residual <= allowed and idle <= _IDLE_ALLOWANCE * allowed * 10**6:
+            if self.limits_wh is None or np.all(total <= self.limits_wh):
+                outcome = Outcome.CONVERGED
+            elif clearing.overrun_priced and residual <= allowed // _OVERRUN_STRICTNESS:
+                outcome = Outcome.OVERRUN
         return primal, dual, allowed, outcome
+
+    def _idle_value(self, clearing: Clearing, total: Ints) -> int:
+        """The unused capacity at the congestion price, in 1e-15 EUR."""
+        if self.limits_wh is None:
+            return 0
+        idle = np.minimum(clearing.bought, self.limits_wh) - np.minimum(total, self.limits_wh)
+        return sum(p * wh for p, wh in zip(clearing.congestion.tolist(), idle.tolist(), strict=True))
 
     def _weighted_squares(self, vector: Ints) -> int:
         return sum(s.rho * v * v for s, v in zip(self.slots, vector.tolist(), strict=True) if v)
