@@ -28,7 +28,7 @@ if __name__ == "__main__":
     random = np.random.default_rng(0)
     mixes = {str(mix): mix for mix in (random_mix(random) for _ in range(COUNT))}
     with progress() as report:
-        found = lying.study(all_nights(), 0, CONTRACT_VERSION, Pool(None, report), mixes)
+        found = lying.study(all_nights(), 0, CONTRACT_VERSION, Pool(None, report), mixes, False)
     lies, _, savings = (table.rows for table in found.tables)
     figures = (
         ("Best lie under the tariff", [row["tariff_gain"] for row in lies], 0.002),

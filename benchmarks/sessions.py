@@ -1,6 +1,6 @@
 """Planning session by session: the solver, the public logs, dispatch and the fleet forecast.
 
-python benchmarks/sessions.py [solver] [logs] [forecast]
+python -m benchmarks.sessions [solver] [logs] [forecast]
 
 The last two need GRIDPACT_DATA. Times are CPU seconds. See docs/results/sessions.md.
 """
@@ -15,10 +15,11 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from measure import header, row
-from nights import all_nights, in_quarters
-from references.sessions import capacity_kwh, clarabel_schedule, random_stays
 
+from benchmarks.hubs import LOGS
+from benchmarks.measure import header, row
+from benchmarks.nights import all_nights, in_quarters
+from benchmarks.references.sessions import capacity_kwh, clarabel_schedule, random_stays
 from gridpact.dispatch.plan import Dispatch
 from gridpact.files.times import DAY_S
 from gridpact.files.zones import to_clock
@@ -35,12 +36,6 @@ from gridpact.protocol.versions import spec_of
 from gridpact.scenario.load import LoadedScenario
 from gridpact.scenario.members import Party
 
-LOGS = {
-    "Norway, homes": ("norway_sorensen_residential.csv", "Europe/Oslo"),
-    "UK, homes": ("uk_dft_domestic_2017_sample.csv", "Europe/London"),
-    "ElaadNL, public": ("elaadnl_open_transactions_2019.csv", "Europe/Amsterdam"),
-    "ACN, an office": ("acn_office1.json", "America/Los_Angeles"),
-}
 NIGHT = in_quarters(all_nights()[3])
 
 

@@ -8,7 +8,7 @@ from benchmarks.nights import all_nights
 from gridpact.protocol.feasible import feasible_set
 from gridpact.simulation.baselines import independent
 from gridpact.simulation.run import run
-from gridpact.studies import games
+from gridpact.studies import games, hub
 from gridpact.studies.games import MIXES, Game
 from gridpact.studies.lies import LIES, Lie
 from tests.protocol.references import violation_mwh
@@ -71,6 +71,7 @@ def test_the_study_reports_the_best_of_its_rows(cli, tmp_path, monkeypatch):
     for mix in set(MIXES) - {"2 unlike", "3 equal"}:
         monkeypatch.delitem(MIXES, mix)
     monkeypatch.setattr(games, "LIES", (Lie("pinned phantom", 2), Lie("late arrival", 4)))
+    monkeypatch.setattr(hub, "LIES", (Lie("hidden load", 0.5),))
     done = cli("study", "lying", "--nights", 2, "--jobs", 1, "--out", tmp_path, "--json")
     document = json.loads(done.stdout)
     rows = list(csv.DictReader((tmp_path / "lying.csv").read_text().splitlines()))
@@ -84,4 +85,8 @@ def test_the_study_reports_the_best_of_its_rows(cli, tmp_path, monkeypatch):
     both = sum(game.gain([1, 2], games.LIES[0])[0, 1:].sum() for game in season)
     row = next(row for row in rows if row["liars"] == "1 2")
     assert float(row["market_gain_eur"]) == pytest.approx(both)
+    # Hidden load takes capacity from the others. That is free at market prices, but not here.
+    in_hub = [float(row["tariff_gain"]) for row in rows if row["fleets"] == "A hub"]
+    assert [best["tariff_gain"] for best in document["hub"]] == in_hub
+    assert max(in_hub) < 0 < max(best["market_gain"] for best in document["hub"])
     assert (tmp_path / "lying.png").read_bytes().startswith(b"\x89PNG")

@@ -7,7 +7,9 @@ import numpy as np
 from gridpact.files.plots import COLOURS, figure, render
 from gridpact.model.impact import PriceImpact
 from gridpact.model.types import Floats
+from gridpact.protocol.versions import find_spec
 from gridpact.simulation.pool import Pool
+from gridpact.studies import hub
 from gridpact.studies.findings import Findings, Row, Table, groups, where
 from gridpact.studies.games import MIXES, RULES, Game, Mix, Night, measure
 from gridpact.studies.lies import BLATANT, STRENGTHS, Lie
@@ -23,6 +25,7 @@ def study(
     version: int,
     pool: Pool,
     mixes: Mapping[str, Mix] = MIXES,
+    with_hub: bool = True,
 ) -> Findings:
     games = [Game(night, seed, mix, version) for mix in mixes.values() for night in nights]
     played = iter(pool.map(measure, games))
@@ -35,7 +38,29 @@ def study(
         _pairs(pairs),
         _savings(seasons),
     ]
-    return Findings(rows, tables, {"": _plot(where(rows, members=1), alone, pairs)})
+    plot = _plot(where(rows, members=1), alone, pairs)
+    if with_hub and find_spec("sharing", version).limits.grid_members:
+        in_hub = hub_rows(nights, seed, version, pool)
+        rows, tables = rows + in_hub, [*tables, _hub(in_hub)]
+    return Findings(rows, tables, {"": plot})
+
+
+def hub_rows(nights: Sequence[PriceImpact], seed: int, version: int, pool: Pool) -> list[Row]:
+    season = pool.map(hub.measure, [hub.HubGame(night, seed, hub.HUB, version) for night in nights])
+    honest = np.sum([bills for bills, _ in season], axis=0)
+    return [
+        {"fleets": "A hub", "members": 1, "liars": str(liar), "partner": None}
+        | _figures(lie, honest[:, liar], np.sum([gains[liar, lie] for _, gains in season], axis=0))
+        for liar, lie in season[0][1]
+    ]
+
+
+def _figures(lie: Lie, bill_eur: Floats, gain_eur: Floats) -> Row:
+    row: Row = {"lie": lie.kind, "strength": lie.strength}
+    for rule, *figures in zip(RULES, bill_eur, gain_eur, _share(gain_eur, bill_eur), strict=True):
+        keys = f"{rule}_bill_eur", f"{rule}_gain_eur", f"{rule}_gain"
+        row |= dict(zip(keys, map(float, figures), strict=True))
+    return row
 
 
 def _share(part_eur: Floats, whole_eur: Floats) -> Floats:
@@ -53,11 +78,7 @@ def _rows(mix: str, season: Sequence[Night]) -> list[Row]:
             group = [*liars] if partner is None else [*liars, partner]
             gain, bill = gains[:, group].sum(axis=1), honest[:, group].sum(axis=1)
             row: Row = {"fleets": mix, "members": len(group), "liars": " ".join(map(str, liars))}
-            row |= {"partner": partner, "lie": lie.kind, "strength": lie.strength}
-            for rule, *figures in zip(RULES, bill, gain, _share(gain, bill), strict=True):
-                keys = f"{rule}_bill_eur", f"{rule}_gain_eur", f"{rule}_gain"
-                row |= dict(zip(keys, map(float, figures), strict=True))
-            rows.append(row)
+            rows.append(row | {"partner": partner} | _figures(lie, bill, gain))
     return rows
 
 
@@ -98,6 +119,15 @@ def _lies(rows: list[Row], blatant: list[Row]) -> Table:
 def _pairs(rows: list[Row]) -> Table:
     caption = "The best lie of two members who pool their bills, whether one lies or both."
     return Table("collusion", caption, _BEST, _best(rows, "fleets"))
+
+
+def _hub(rows: list[Row]) -> Table:
+    named = [row | {"fleets": f"{hub.HUB[int(row['liars'])][0]} vehicles"} for row in rows]
+    caption = (
+        f"The best lie of each of {len(hub.HUB)} small fleets that share a grid limit of "
+        f"{hub.KW_PER_VEHICLE:g} kW a vehicle. The tariff includes congestion and overruns."
+    )
+    return Table("hub", caption, _BEST, _best(named, "fleets"))
 
 
 def _savings(seasons: dict[str, list[Night]]) -> Table:
