@@ -13,8 +13,9 @@ from gridpact.model.types import Floats, Ints
 from gridpact.protocol.fixed import INT64_MAX, MARKET_SCALES, WH_PER_MWH
 from gridpact.protocol.terms import MAX_SCALED_PRICE_WH, MAX_STEEPNESS, MIN_ENERGY_WH
 
-GRID_TOLERANCE = 1e-4
-_GRID_RHO = 1.0
+# docs/results/grid.md measures these two.
+GRID_TOLERANCE = 2e-4
+_GRID_RHO = 0.8
 
 
 def sharing_tolerance(energies_wh: Sequence[int], slots: int) -> float:
