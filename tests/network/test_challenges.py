@@ -103,7 +103,7 @@ def test_challenges_leave_the_gas_money_for_proposals(url, caplog):
     step_until(client, lambda: pact.ledger.members == (0,))
 
 
-@pytest.mark.parametrize(("version", "online"), [(1, 3), (2, 3), (2, 1)])
+@pytest.mark.parametrize(("version", "online"), [(1, 3), (2, 1), (3, 3)])
 def test_fourteen_cheats_at_the_closing_time_are_all_ejected_in_one_block(version, online):
     with anvil("--accounts", 18) as chain:
         pact = cheated(chain.url, 3, 14, version)

@@ -14,7 +14,9 @@ from tests.pacts import Deployed, declared
 ROUNDS = 16
 
 
-@pytest.mark.parametrize(("protocol", "version"), [("consensus", 1), ("sharing", 2)])
+@pytest.mark.parametrize(
+    ("protocol", "version"), [("consensus", 1), ("sharing", 2), ("consensus", 3)]
+)
 def test_a_client_goes_back_only_to_the_fork(url, protocol, version):
     pact = Deployed(declared(protocol, [10**9] * 3, 3, version, round_seconds=900), url).join_all()
     node, dice, reads = pact.connection, np.random.default_rng(0), []
@@ -25,7 +27,7 @@ def test_a_client_goes_back_only_to_the_fork(url, protocol, version):
             pact.submit(member, dice.integers(0, 10**8, pact.model.shape))
 
     def meddle(request, forward):
-        reads.extend([request] * (page in str(request)))
+        reads.extend([request] * (page in str(request) or request["method"] == "eth_getCode"))
         return forward()
 
     def history(client):
@@ -53,3 +55,22 @@ def test_a_client_goes_back_only_to_the_fork(url, protocol, version):
             assert history(client) == history(watch(url))
             assert len(reads) <= len(instead)
             assert (client.prover.ledger is before) == (not lost)
+
+
+def test_past_256_members_only_the_last_epochs_roster_is_read_again(url, monkeypatch):
+    pact, rosters = Deployed(declared("sharing", [10**9] * 257, 1, version=2), url), []
+    for member in range(3):
+        pact.send(member, "join", member, value=pact.stake)
+    for stay in ((0, 1), (0,)):
+        if not pact.ledger.epochs:
+            pact.enforce_deadline()
+        for member in stay:
+            pact.submit(member, [1])
+        pact.enforce_deadline()
+    assert [model.members for model in pact.ledger.epochs] == [(0, 1, 2), (0, 1), (0,)]
+    roster = pact.follower.contract.roster
+    monkeypatch.setattr(
+        pact.follower.contract, "roster", lambda *at: rosters.append(at[0]) or roster(*at)
+    )
+    pact.connection.request("evm_mine")
+    assert (pact.ledger.members, rosters) == ((0,), [2])

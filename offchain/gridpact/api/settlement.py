@@ -24,14 +24,19 @@ def settle_archives(
     bids: BidOptions,
     progress: Progress,
 ) -> Period:
-    pacts, empty = [], []
+    pacts, void, empty = [], [], []
     for done, path in enumerate(archives):
         progress("replaying archives", done, len(archives))
         audit = audit_file(path, progress)
         if plans_wh(audit.ledger):
             pacts.append((path, audit))
+        elif audit.ledger.abandoned and any(e.rounds[0].submissions for e in audit.ledger.epochs):
+            void.append((path, audit))
+            empty.append(f"{path}: the pact has no result, so nobody owes a transfer.")
         else:
             empty.append(f"{path}: no member has proposed a schedule, so there is nothing to bill.")
+    if void and not pacts:
+        return Period([settle_day(audit, bids, None, None) for _, audit in void], False, empty)
     if not pacts:
         raise InputError(f"{empty[0]} Give the archive of a pact that has run.")
     pacts.sort(key=lambda pact: pact[1].ledger.terms.horizon.starts[0])

@@ -83,6 +83,22 @@ class Prover:
             first_round = 0
         return self.cheats
 
+    def reuse(self, earlier: "Prover") -> None:
+        """Before `catch_up`, take over the checks of the rounds that two open histories share."""
+        shared = [
+            (ours.epoch, number)
+            for ours, theirs in zip(self.ledger.epochs, earlier.ledger.epochs, strict=False)
+            for number, (a, b) in enumerate(zip(ours.rounds, theirs.rounds, strict=False))
+            if a.history_hash == b.history_hash
+        ]
+        if shared and not self.ledger.spec.model.sealed:
+            end = min(shared[-1], earlier._position[:2])
+            self._position = (*end, 0)
+            self.cheats = {m: b for m, b in earlier.cheats.items() if (b.epoch, b.round) < end}
+            self._conditions = [
+                [old for old in own if (old.epoch, old.round) < end] for own in earlier._conditions
+            ]
+
     def would_breach(self, member: int, proposal: Ints) -> Breach | None:
         """Check a proposal for the open round before it is sent."""
         model = self.ledger.epochs[-1]

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gridpact.model.types import Floats
+from gridpact.protocol import tuning
 from gridpact.protocol.fixed import WH_PER_MWH
 from gridpact.protocol.ledger import Ledger
 from gridpact.protocol.terms import Terms
@@ -19,7 +21,8 @@ _OVERSTATED_FACTOR = 10
 
 def unusual_terms(terms: Terms) -> list[str]:
     """A warning for each term that is far from what its version would choose for this market."""
-    return [*_rho(terms), *_tolerance(terms), *_round_limit(terms), *_sizes(terms)]
+    rho, tolerance = _defaults(terms)
+    return [*_rho(terms, rho), *_tolerance(terms, tolerance), *_round_limit(terms), *_sizes(terms)]
 
 
 def overstated_sizes(ledger: Ledger) -> list[str]:
@@ -36,9 +39,20 @@ def overstated_sizes(ledger: Ledger) -> list[str]:
     ]
 
 
-def _rho(terms: Terms) -> Iterator[str]:
-    energy_mwh = sum(member.energy_wh for member in terms.members) / WH_PER_MWH
-    usual = spec_of(terms).tuning.rho(terms.impact, len(terms.members), energy_mwh)
+def _defaults(terms: Terms) -> tuple[Floats, float]:
+    """The rho and tolerance that a scenario would give these terms."""
+    formulas, impact = spec_of(terms).tuning, terms.impact
+    sizes_wh = formulas.sizes([member.energy_wh for member in terms.members])
+    energy_mwh = sum(sizes_wh) / WH_PER_MWH
+    rho = formulas.rho(impact, len(sizes_wh), energy_mwh)
+    if terms.grid is None:
+        return rho, formulas.tolerance(sizes_wh, len(terms.horizon))
+    limit_mwh = np.array(terms.grid.limits_wh) / WH_PER_MWH
+    price = tuning.overrun_price(impact, limit_mwh, energy_mwh)
+    return tuning.grid_rho(rho, limit_mwh, price, energy_mwh), tuning.GRID_TOLERANCE
+
+
+def _rho(terms: Terms, usual: Floats) -> Iterator[str]:
     # One rho for all slots is ordinary, so a steep slot's own default is no lower bound.
     high, low = terms.rho / usual, terms.rho / np.minimum(usual, np.median(usual))
     if high.max() > _RHO_FACTOR:
@@ -54,9 +68,7 @@ def _rho(terms: Terms) -> Iterator[str]:
     )
 
 
-def _tolerance(terms: Terms) -> Iterator[str]:
-    energies_wh = [member.energy_wh for member in terms.members]
-    usual = spec_of(terms).tuning.tolerance(energies_wh, len(terms.horizon))
+def _tolerance(terms: Terms, usual: float) -> Iterator[str]:
     tolerance = terms.rules.tolerance_ppb / 10**9
     if not usual / _TIGHT_FACTOR <= tolerance <= usual * _LOOSE_FACTOR:
         effect = "stop early, far from the optimum" if tolerance > usual else "fail to converge"

@@ -65,9 +65,7 @@ def _doubts(audit: Audit) -> list[str]:
             for member, plan in plans.items()
             if declared[member] > _MOST_OVERSTATED * plan.sum() > 0
         ]
-    if ledger.abandoned:
-        warnings.append("the pact has no result. Each member bids alone, and owes no transfer.")
-    elif ledger.status != "converged":
+    if plans and ledger.status != "converged":
         state = "did not converge" if ledger.ended else "has not ended"
         warnings.append(f"the pact {state}. These bills are for the members' last proposals.")
     return warnings

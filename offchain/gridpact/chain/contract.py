@@ -100,14 +100,19 @@ class Contract:
                 f"the slots of the pact at {self.address} are not real times. Deploy it again."
             ) from None
 
-    def state(self, block: int | None = None) -> views.State:
-        """With every member, also those that the view's one-word sets leave to `roster`."""
+    def state(self, block: int | None = None, known: Sequence[Sequence[int]] = ()) -> views.State:
+        """With every member, also those that the view's one-word sets leave to `roster`.
+
+        `known` holds the members of the first epochs, which are then not read again.
+        """
         if self.has_records:
             return self._overview(block)
         state, epochs = self._view("state", block=block)
         phase, outcome, deadline, first_block, last_block, approved, withdrawn = state
         if self.spec.limits.members > _WORD_BITS and len(self.terms.members) > _WORD_BITS:
-            rosters = [self.roster(epoch, block) for epoch in range(len(epochs))]
+            nobody = frozenset[int]()
+            rosters = [views.Roster(frozenset(m), nobody, nobody) for m in known[: len(epochs) - 1]]
+            rosters += [self.roster(epoch, block) for epoch in range(len(rosters), len(epochs))]
         else:
             rosters = [_roster([members], [approved], [withdrawn]) for members, *_ in epochs]
         with _decoding("state"):

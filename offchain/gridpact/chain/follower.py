@@ -118,7 +118,7 @@ class Follower:
         ledger, contract = self.ledger, self.contract
         self.block, self._read_at = None, block
         with contract.connection.timeout(_STATE_SECONDS):
-            state = contract.state(block.number)
+            state = contract.state(block.number, [model.members for model in ledger.epochs])
         epochs, had = state.epochs, sum(map(submission_count, ledger.epochs))
         if len(epochs) < len(ledger.epochs) or not ledger.joined <= epochs[0].members:
             raise MismatchError("the contract has lost part of its history.")

@@ -77,7 +77,9 @@ class Client:
         with self._as_chain_error():
             ledger, now = self._backend.refresh(progress)
         if self._prover is None or self._prover.ledger is not ledger:
-            self._prover = Prover(ledger)
+            earlier, self._prover = self._prover, Prover(ledger)
+            if earlier:
+                self._prover.reuse(earlier)
         self._prover.catch_up()
         staked = any(ledger.can_be_slashed(member.number) for member in self._members)
         self.set_risk_deadline(ledger, now, staked and not ledger.ended)

@@ -46,6 +46,7 @@ class Evm:
             ((0, CompilingPragueVM),),  # fixed, so a saved chain replays under the same rules
         ).chain
         self._chain.chain_id = CHAIN_ID
+        self._last_read: tuple[bytes, Any] | None = None
         self.blocks = [MinedBlock(self._chain.get_canonical_head())]
         self.by_hash: dict[bytes, MinedBlock] = {self.head.hash: self.blocks[0]}
 
@@ -95,6 +96,12 @@ class Evm:
             base_fee_per_gas=0, transaction_root=self.blocks[0].header.transaction_root
         )
         return self._chain.get_vm(free).state
+
+    def read_only_state(self, header: Any) -> Any:
+        """Shared by its readers, because it remembers every account that it has looked up."""
+        if self._last_read is None or self._last_read[0] != header.state_root:
+            self._last_read = header.state_root, self.state(header)
+        return self._last_read[1]
 
     def call(self, header: Any, sender: bytes, to: bytes, data: bytes, value: int, gas: int) -> Any:
         state = self.state(header)

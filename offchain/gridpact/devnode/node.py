@@ -174,7 +174,7 @@ class Node:
 
     def _include(self, raw: bytes) -> bytes:
         sent = self._evm.decode(raw)
-        expected = self._evm.state(self._evm.head).get_nonce(sent.sender)
+        expected = self._evm.read_only_state(self._evm.head).get_nonce(sent.sender)
         if sent.hash in self._evm.by_hash:
             raise JsonRpcError(REJECTED, "already known")
         if sent.nonce != expected:
@@ -246,7 +246,7 @@ class Node:
         return found
 
     def _state(self, tag: object) -> Any:
-        return self._evm.state(self._mined(tag).header)
+        return self._evm.read_only_state(self._mined(tag).header)
 
     def _block(self, tag: object, full: bool = False) -> object:
         return (found := self._find(tag)) and replies.block(found, full)
