@@ -9,6 +9,7 @@ from benchmarks.processes import anvil
 from gridpact.chain import backend
 from gridpact.chain.backend import ChainBackend
 from gridpact.chain.follower import follow
+from gridpact.client import driver
 from gridpact.client.driver import Client
 from gridpact.client.member import Member
 from gridpact.protocol.actions import Challenge
@@ -74,7 +75,7 @@ def test_a_challenge_that_runs_out_of_gas_is_sent_with_more(url, version, monkey
     assert pact.ledger.ejections[0].cause == Cause.STATIONARITY
 
 
-def test_the_dearest_proof_fits_the_first_challenge(url):
+def test_the_dearest_proof_fits_the_first_challenge_with_room_to_spare(url):
     members, slots = 25, 96
     pact = Deployed(declared("consensus", [10**11] * members, slots, round_seconds=3600), url)
     pact.join_all()
@@ -86,7 +87,7 @@ def test_the_dearest_proof_fits_the_first_challenge(url):
             pact.send(member, "submit", 0, number, history_hash, proposal)
     pair = max((0, 1, 0, 2), (0, 2, 0, 1), key=lambda p: pact.contract.consistency(cheat, *p)[0])
     call = ChainBackend(pact.follower, {}).call(0, Challenge(cheat, Cause.CONSISTENCY, pair))
-    assert pact.transact(0, call.to, call.data, gas=call.gas) > 2_910_000
+    assert 2_500_000 < pact.transact(0, call.to, call.data, gas=call.gas) < call.gas * 2 // 3
 
 
 def test_challenges_leave_the_gas_money_for_proposals(url, caplog):
@@ -104,7 +105,10 @@ def test_challenges_leave_the_gas_money_for_proposals(url, caplog):
 
 
 @pytest.mark.parametrize(("version", "online"), [(1, 3), (2, 1), (3, 3)])
-def test_fourteen_cheats_at_the_closing_time_are_all_ejected_in_one_block(version, online):
+def test_fourteen_cheats_at_the_closing_time_are_all_ejected_in_one_block(
+    version, online, monkeypatch
+):
+    monkeypatch.setattr(driver, "_CHALLENGING_SECONDS", 60)
     with anvil("--accounts", 18) as chain:
         pact = cheated(chain.url, 3, 14, version)
         clients = [
@@ -113,7 +117,7 @@ def test_fourteen_cheats_at_the_closing_time_are_all_ejected_in_one_block(versio
         ]
         pact.skip_to(pact.terms.rules.closing_time + (1 if version > 1 else -60))
         pact.connection.request("evm_setAutomine", False)
-        for client in clients * 6:
+        for client in clients:
             client.step()
         pact.connection.request("evm_mine")
         assert pact.ledger.members == (0, 1, 2)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from gridpact.chain.connection import Block
 from gridpact.chain.follower import Follower
 from gridpact.chain.gas import action_gas, on_this_chain, state_price
 from gridpact.chain.keys import Signer, address_of
@@ -56,6 +57,7 @@ class ChainBackend:
         # By member, and then by the cheat that is challenged, or None for any other action.
         self._attempts: dict[int, dict[int | None, _Attempt]] = {}
         self._in_pool: dict[int, list[PendingTransaction]] = {}
+        self._nonce_seen_at: dict[int, Block] = {}
         self._gas_needed: dict[object, int] = {}  # for each kind of action that once ran out
         self._seen = (follower.head, time.monotonic())
         self._busy_at = time.monotonic()
@@ -96,7 +98,11 @@ class ChainBackend:
     def _advance(self, member: int, action: Action, call: Call) -> bool:
         head, deadline = self.follower.head, self.follower.ledger.deadline
         cheat = action.member if isinstance(action, Challenge) else None
-        attempts, in_pool = self._attempts.setdefault(member, {}), self._unmined(member)
+        attempts = self._attempts.setdefault(member, {})
+        # For a row of challenges, one look at the nonce in each block is enough.
+        looked = cheat is not None and self._nonce_seen_at.get(member) == head
+        in_pool = self._in_pool[member] if looked else self._unmined(member)
+        self._nonce_seen_at[member] = head
         last = attempts.get(cheat)
         if last and (last.call.data != call.data or (cheat is None and last.deadline != deadline)):
             last = None
