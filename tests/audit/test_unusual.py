@@ -48,9 +48,12 @@ def test_an_unusual_term_is_named(protocol, version, rules, words):
     assert words in warning
 
 
-@pytest.mark.parametrize("times", [{"m1": 2000}, {"m1": 1000, "m2": 900}])
-def test_an_overstated_size_is_named_from_the_terms_alone(times):
-    [warning] = unusual_terms(declaring(scenario("sharing", FLEETS), **times).terms())
+@pytest.mark.parametrize(
+    ("version", "times"), [(2, {"m1": 2000}), (3, {"m1": 400}), (3, {"m1": 1000, "m2": 900})]
+)
+def test_an_overstated_size_is_named_from_the_terms_alone(version, times):
+    planned = declaring(scenario("sharing", FLEETS, version=version), **times)
+    [warning] = unusual_terms(planned.terms())
     assert "declared energy of 'm1' is unusual" in warning
 
 

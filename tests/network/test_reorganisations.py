@@ -59,6 +59,7 @@ def test_a_client_goes_back_only_to_the_fork(url, protocol, version):
 
 def test_past_256_members_only_the_last_epochs_roster_is_read_again(url, monkeypatch):
     pact, rosters = Deployed(declared("sharing", [10**9] * 257, 1, version=2), url), []
+    pact.stranger = 3  # one that has funds
     for member in range(3):
         pact.send(member, "join", member, value=pact.stake)
     for stay in ((0, 1), (0,)):

@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _REWRITE_SECONDS = 1.0
+_LOG_SECONDS = 2.0
 
 log = logging.getLogger("gridpact")
 
@@ -99,14 +100,14 @@ class Aggregator:
         self._client = Client(
             ChainBackend(follower, {number: signer}), [self._member], retry_while_staked=True
         )
+        state = follower.contract.state()
+        staked = number in state.epochs[0].members and state.phase < Phase.SETTLED
+        if staked:
+            self._client.set_risk_deadline(follower.ledger, follower.head.timestamp, at_risk=True)
         self._log(*notes, level=logging.INFO)
         self._log(*warnings)
-        state = follower.contract.state()
-        self._staked = number in state.epochs[0].members and state.phase < Phase.SETTLED
         if state.phase == Phase.JOINING and number not in state.epochs[0].members:
             self._log(*accept_terms(terms, _conditions(follower, signer), Limits(**limits)))
-        elif self._staked:
-            self._client.set_risk_deadline(follower.ledger, follower.head.timestamp, at_risk=True)
 
     def step(self) -> bool:
         """Send what is due, and never wait for it. Returns whether nothing is left to do."""
@@ -152,7 +153,7 @@ class Aggregator:
         try:
             check_folder(out)
         except InputError as error:
-            if not self._staked and self._member.number not in self._follower.ledger.members:
+            if not self._client.at_risk:
                 raise
             self._log(f"{error} The client carries on, to keep the stake.")
         self._log(*bids.warnings(self._fleet.horizon))
@@ -200,6 +201,8 @@ class Aggregator:
     def _log(self, *lines: str, level: int = logging.WARNING) -> None:
         for line in lines:
             self._client.output.run(log.log, level, "%s", line)
+        if lines and not self._client.at_risk:  # so that a warning is out before the stake is
+            self._client.output.finish(_LOG_SECONDS)
 
     def _audit(self) -> Audit:
         prover = self._client.prover

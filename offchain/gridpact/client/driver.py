@@ -73,6 +73,11 @@ class Client:
         """The checked history, as of the last step."""
         return self._prover or self.sync()[0]
 
+    @property
+    def at_risk(self) -> bool:
+        """Whether a stake can still be lost, for a client that retries while it can."""
+        return time.monotonic() < self._at_risk_until
+
     def sync(self, progress: Progress = no_progress) -> tuple[Prover, int]:
         with self._as_chain_error():
             ledger, now = self._backend.refresh(progress)
@@ -162,7 +167,7 @@ class Client:
         except GridpactError:
             raise
         except Exception as error:
-            if time.monotonic() >= self._at_risk_until:
+            if not self.at_risk:
                 raise
             raise ChainError(f"the node's reply is unusable ({type(error).__name__}).") from error
 
@@ -177,7 +182,7 @@ class Client:
         now = time.monotonic()
         since, next_warning = self._failing or (now, now + _WARNING_SECONDS[0])
         transient = isinstance(error, ChainError) and now < since + RETRY_TIMEOUT_SECONDS
-        if not transient and now >= self._at_risk_until:
+        if not transient and not self.at_risk:
             return False
         if now >= next_warning:
             self.output.run(log.warning, "%s The client keeps trying.", error)
