@@ -88,7 +88,9 @@ TASKS = {
     "test": partial(pytest, *PARALLEL),
     "lowest": lowest,
     "wheels": wheels,
-    "mutate": partial(pytest, "-q", "-p", "tests.mutation.plugin", "tests/contracts", "tests/sealed"),
+    "mutate": partial(
+        pytest, "-q", "-p", "tests.mutation.plugin", "tests/contracts", "tests/sealed"
+    ),
 }
 
 

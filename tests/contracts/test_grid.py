@@ -78,9 +78,13 @@ def test_every_view_equals_the_reference_model(anvil_url, energies, parts, seed,
         ("sealed", 60, [], "converged"),
     ],
 )
-def test_honest_fleets_get_the_same_plan_on_the_chain(anvil_url, protocol, limit_kw, attacks, status):
+def test_honest_fleets_get_the_same_plan_on_the_chain(
+    anvil_url, protocol, limit_kw, attacks, status
+):
     scenario = hub([limit_kw, 0, limit_kw, limit_kw], protocol=protocol)
-    on, off = (run(scenario, attacks=attacks, **way) for way in ({"rpc": anvil_url}, {"off_chain": 1}))
+    on, off = (
+        run(scenario, attacks=attacks, **way) for way in ({"rpc": anvil_url}, {"off_chain": 1})
+    )
     assert on.audit.ledger.status == off.audit.ledger.status == status
     assert np.array_equal(on.schedules_mwh, off.schedules_mwh)
     assert on.statement == off.statement
@@ -88,7 +92,9 @@ def test_honest_fleets_get_the_same_plan_on_the_chain(anvil_url, protocol, limit
 
 
 def test_a_member_that_is_ejected_keeps_its_share(anvil_url):
-    planned = replace(declared("sharing", [9000, 3000], 2, tolerance=1), limit_wh=np.array([8000] * 2))
+    planned = replace(
+        declared("sharing", [9000, 3000], 2, tolerance=1), limit_wh=np.array([8000] * 2)
+    )
     pact = Deployed(planned, anvil_url).join_all()
     pact.submit(0, [4500, 4500])
     pact.enforce_deadline()

@@ -6,7 +6,7 @@ from typing import Literal
 import pytest
 from pydantic import Field
 
-from gridpact.errors import InputError
+from gridpact.errors import InputError, options_as
 from gridpact.files.config import Strict, check_flags, read_config
 from gridpact.fleet.options import LogOptions
 from tests.files.saving import ENCODINGS
@@ -110,5 +110,5 @@ def test_another_code_page_is_refused_in_a_value_but_not_in_a_comment(read):
 
 def test_flags_are_named_as_flags_and_default_when_not_given():
     assert check_flags(LogOptions, power_kw=None).power_kw == 7.4
-    with pytest.raises(InputError, match=r"^--power-kw: should be greater"):
+    with options_as("flag"), pytest.raises(InputError, match=r"^--power-kw: should be greater"):
         check_flags(LogOptions, power_kw=0)

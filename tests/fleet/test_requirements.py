@@ -185,4 +185,4 @@ def test_a_table_is_accepted_and_keeps_its_optimum_just_when_a_solver_can_meet_i
 )
 def test_a_bad_table_names_its_member_and_place(read, columns, message):
     with pytest.raises(InputError, match=rf"^member 'city': .*fleet\.csv.*{message}"):
-        read(table(*columns), horizon(hours=3), "city")
+        read(table(*columns), horizon(hours=3))

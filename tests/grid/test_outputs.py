@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from tests.test_docs import blocks
 
 import gridpact
 from benchmarks.depot_logs import FLEETS, log_text
@@ -20,7 +21,6 @@ from gridpact.scenario.grid import read_limit
 from gridpact.scenario.settings import GridSettings
 from gridpact.simulation.run import run
 from tests.grid.hubs import hub
-from tests.test_docs import blocks
 
 
 @pytest.fixture(scope="module")

@@ -7,8 +7,8 @@ import numpy as np
 from gridpact.stations.roads import Places
 from gridpact.stations.scenario import (
     Generate,
-    Scenario,
     Requests,
+    Scenario,
     Settings,
     Stations,
     absent,

@@ -24,7 +24,13 @@ _TRANSFER_SHARE = 0.02  # of a member's markup, which is on the low side for fle
 def unusual_terms(terms: Terms) -> list[str]:
     """A warning for each term that is far from what its version would choose for this market."""
     rho, tolerance = _defaults(terms)
-    return [*_rho(terms, rho), *_tolerance(terms, tolerance), *_round_limit(terms), *_sizes(terms), *_penalty(terms)]
+    return [
+        *_rho(terms, rho),
+        *_tolerance(terms, tolerance),
+        *_round_limit(terms),
+        *_sizes(terms),
+        *_penalty(terms),
+    ]
 
 
 def overstated_sizes(ledger: Ledger) -> list[str]:

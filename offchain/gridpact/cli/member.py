@@ -1,7 +1,7 @@
 """`gridpact aggregator` and `withdraw`: what one member does with its own key."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 

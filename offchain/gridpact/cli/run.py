@@ -120,7 +120,9 @@ def _summarise(result: "Results") -> None:
         _compare_with_shares(result)
     for key, label in _BASELINES.items():
         if (over_wh := result.baseline_overrun_wh.get(key)) is not None and over_wh.any():
-            say(f"{label.capitalize()} would cost {costs[key]:,.2f} EUR, {_breach(result, over_wh)}")
+            say(
+                f"{label.capitalize()} would cost {costs[key]:,.2f} EUR, {_breach(result, over_wh)}"
+            )
         else:
             _say_saving(label, costs[key], costs["coordinated"])
     pooled, split = result.pooled

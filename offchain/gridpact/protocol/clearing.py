@@ -91,7 +91,9 @@ class Supply:
         if self.limits_wh is None:
             return 0
         idle = np.minimum(clearing.bought, self.limits_wh) - np.minimum(total, self.limits_wh)
-        return sum(p * wh for p, wh in zip(clearing.congestion.tolist(), idle.tolist(), strict=True))
+        return sum(
+            p * wh for p, wh in zip(clearing.congestion.tolist(), idle.tolist(), strict=True)
+        )
 
     def _weighted_squares(self, vector: Ints) -> int:
         return sum(s.rho * v * v for s, v in zip(self.slots, vector.tolist(), strict=True) if v)

@@ -88,7 +88,9 @@ class Results:
     def split_eur(self) -> list[float | None]:
         """Each member's cost if all kept to their own shares, or None if it does not fit in its."""
         ledger, fleets = self.audit.ledger, self.scenario.fleets
-        plans = np.array([plan_alone(ledger.terms, m, feasible_set(f)) for m, f in enumerate(fleets)])
+        plans = np.array(
+            [plan_alone(ledger.terms, m, feasible_set(f)) for m, f in enumerate(fleets)]
+        )
         plans_mwh, price_at = plans / WH_PER_MWH, self.scenario.impact.price_at
         costs = plans_mwh @ price_at(plans_mwh.sum(axis=0))
         costs[self.active] = plans_mwh[self.active] @ price_at(plans_mwh[self.active].sum(axis=0))
