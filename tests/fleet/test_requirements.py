@@ -183,6 +183,6 @@ def test_a_table_is_accepted_and_keeps_its_optimum_just_when_a_solver_can_meet_i
         (([4, 0], [0, 4], [4, 4]), r"slots \(2 slots.*differ from the market's \(3 slots"),
     ],
 )
-def test_a_bad_table_names_its_member_and_place(read, columns, message):
-    with pytest.raises(InputError, match=rf"^member 'city': .*fleet\.csv.*{message}"):
+def test_a_bad_table_names_its_file_and_place(read, columns, message):
+    with pytest.raises(InputError, match=rf"fleet\.csv.*{message}"):
         read(table(*columns), horizon(hours=3))

@@ -86,15 +86,9 @@ def _doubts(audit: Audit) -> list[str]:
             for member, plan in plans.items()
             if declared[member] > _MOST_OVERSTATED * plan.sum() > 0
         ]
-<<<<<<< HEAD
-    if ledger.abandoned:
-        warnings.append("the pact has no result. Each member bids alone, and owes no transfer.")
-    elif ledger.status == "overrun" and (load := GridLoad.of(ledger, {})):
+    if ledger.status == "overrun" and (load := GridLoad.of(ledger, {})):
         warnings.append(f"the members could not meet the limit. {load.overrun}")
-    elif ledger.status != "converged":
-=======
-    if plans and ledger.status != "converged":
->>>>>>> client
+    elif plans and ledger.status != "converged":
         state = "did not converge" if ledger.ended else "has not ended"
         warnings.append(f"the pact {state}. These bills are for the members' last proposals.")
     return warnings
