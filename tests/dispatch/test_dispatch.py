@@ -64,6 +64,12 @@ def test_the_member_is_asked_for_where_there_are_several(dispatch):
     assert json.loads(done.stdout)["load_mwh"] == [0.01, 0.01, 0, 0]
 
 
+@pytest.mark.parametrize(("header", "size"), [("depot (kWh)", 10), ("depot MW", 0.01)])
+def test_a_header_may_name_another_unit(dispatch, header, size):
+    done = dispatch([size, 0, size, 0], "--member", "depot", "--json", names=header)
+    assert json.loads(done.stdout)["off_schedule_mwh"] == 0
+
+
 def test_a_log_of_another_night_and_an_output_over_an_input_are_refused(dispatch, tmp_path):
     done = dispatch([0.02, 0], log=LOG.replace("03-04", "02-04"))
     assert (done.returncode, "Give a log of those hours" in done.stderr) == (2, True)

@@ -8,8 +8,9 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
 
 from gridpact.errors import InputError
 from gridpact.files import grids
-from gridpact.files.slots import read_horizon
+from gridpact.files.slots import horizon_of
 from gridpact.files.table import read_table
+from gridpact.files.timed_table import TimedTable
 from tests.files.saving import every_way, workbook
 
 COLUMNS = {"name": ("nombre",), "size_mwh": ()}
@@ -167,7 +168,7 @@ def test_a_stray_cell_far_away_is_refused_before_the_sheet_is_loaded(read):
 
 def test_slots_are_even_in_elapsed_time_across_a_clock_change(read):
     text = "start\n2025-10-26T02:30+02:00\n2025-10-26T02:00+01:00\n2025-10-26T02:30+01:00\n"
-    horizon = read_horizon(read(text, {"start": ()}))
+    horizon = horizon_of(TimedTable(read(text, {"start": ()})))
     assert (len(horizon), horizon.slot_minutes) == (3, 30)
 
 
@@ -185,4 +186,4 @@ def test_slots_are_even_in_elapsed_time_across_a_clock_change(read):
 def test_uneven_slots_are_refused_at_their_row(read, times, message):
     text = "start\n" + "".join(f"2025-03-04T{time}\n" for time in times.split())
     with pytest.raises(InputError, match=message):
-        read_horizon(read(text, {"start": ()}))
+        horizon_of(TimedTable(read(text, {"start": ()})))

@@ -24,13 +24,8 @@ _TRANSFER_SHARE = 0.02  # of a member's markup, which is on the low side for fle
 def unusual_terms(terms: Terms) -> list[str]:
     """A warning for each term that is far from what its version would choose for this market."""
     rho, tolerance = _defaults(terms)
-    return [
-        *_rho(terms, rho),
-        *_tolerance(terms, tolerance),
-        *_round_limit(terms),
-        *_sizes(terms),
-        *_penalty(terms),
-    ]
+    stakes = [*_sizes(terms)] or _penalty(terms)  # a false size would inflate the transfers
+    return [*_rho(terms, rho), *_tolerance(terms, tolerance), *_round_limit(terms), *stakes]
 
 
 def overstated_sizes(ledger: Ledger) -> list[str]:
@@ -111,6 +106,7 @@ def _penalty(terms: Terms) -> Iterator[str]:
     if len(terms.members) < 2 or not spec_of(terms).refunds_the_late:
         return
     energies_mwh = np.array([member.energy_wh for member in terms.members]) / WH_PER_MWH
+    energies_mwh = np.minimum(energies_mwh, 3 * np.median(energies_mwh))
     load_mwh, impact = energies_mwh.sum() * terms.horizon.slot_hours / 8, terms.impact
     markup = load_mwh * np.median(impact.slope + 2 * impact.curvature * load_mwh)
     transfer_eur = _TRANSFER_SHARE * markup * np.sort(energies_mwh)[-2]

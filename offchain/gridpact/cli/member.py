@@ -1,7 +1,7 @@
 """`gridpact aggregator` and `withdraw`: what one member does with its own key."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -27,6 +27,9 @@ from gridpact.cli.flags import (
 )
 from gridpact.cli.log_flags import with_log_flags
 from gridpact.errors import InputError, option
+
+if TYPE_CHECKING:
+    from gridpact.audit.verdict import Audit
 
 
 @with_log_flags()

@@ -1,13 +1,17 @@
 """One member's column of a table in the form of `schedules.csv`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from gridpact.errors import InputError, option
 from gridpact.files.cells import fold, quote
-from gridpact.files.slots import read_horizon
-from gridpact.files.table import read_table
+from gridpact.files.headers import Column
+from gridpact.files.publishers import Publisher
+from gridpact.files.series import read_series
+from gridpact.files.table import NotTheHeader
+from gridpact.files.units import without_unit
 from gridpact.model.horizon import Horizon
 from gridpact.model.types import Ints
 from gridpact.protocol.fixed import WH_PER_MWH
@@ -19,18 +23,21 @@ _NAMES_SHOWN = 10
 
 def read_schedule(path: Path, member: str | None) -> tuple[Horizon, Ints]:
     """The slots, and the member's watt-hours in each. A table of one member needs no name."""
-    table = read_table(path, {"start": ()}, others=True, max_rows=MAX_SLOTS)
-    names = [name for name in table.names if name != "start"]
-    found = names
-    if member is not None:
-        found = [name for name in names if name == member]
-        found = found or [name for name in names if fold(name) == fold(member)]
-    if len(found) != 1:
-        shown = ", ".join(map(quote, names[:_NAMES_SHOWN])) or "none"
-        problem = f"no column {quote(member)}" if member else f"{len(names)} columns of MWh"
-        raise InputError(f"{path}: has {problem}. Give {option('member')} one of: {shown}.")
-    mwh, most = table.numbers(found[0]), MAX_TOTAL_ENERGY_WH // WH_PER_MWH
-    if (wrong := (mwh < -0.5 / WH_PER_MWH) | (mwh > most)).any():
-        row = int(wrong.argmax())
-        raise table.error(row, found[0], f"{mwh[row]:g} is out of range. Give 0 to {most:,} MWh.")
-    return read_horizon(table), np.array(np.rint(np.maximum(mwh, 0) * WH_PER_MWH), np.int64)
+
+    def choose(columns: Sequence[Column], publisher: Publisher) -> dict[str, Column]:
+        found = named = [column for column in columns if column.header.strip()]
+        if member is not None:
+            found = [c for c in named if c.header == member] or [
+                c for c in named if fold(member) in (fold(c.header), fold(without_unit(c.header)))
+            ]
+        if len(found) == 1:
+            return {"amount": found[0]}
+        shown = ", ".join(quote(column.header) for column in named[:_NAMES_SHOWN]) or "none"
+        problem = f"no column {quote(member)}" if member else f"{len(named)} columns of MWh"
+        raise NotTheHeader(problem, f"Give {option('member')} one of: {shown}.", 0)
+
+    series = read_series(path, choose)
+    if len(series.horizon) > MAX_SLOTS:
+        raise InputError(f"{path}: has over {MAX_SLOTS} slots. Dispatch a week at most at a time.")
+    mwh = series.energy_mwh("amount", most=MAX_TOTAL_ENERGY_WH // WH_PER_MWH)
+    return series.horizon, np.array(np.rint(mwh * WH_PER_MWH), np.int64)

@@ -1,11 +1,9 @@
 """The horizon of a table that has one row a slot."""
 
-from dataclasses import replace
 from datetime import UTC
 
 import numpy as np
 
-from gridpact.files.table import Table
 from gridpact.files.time_columns import time_role
 from gridpact.files.timed_table import TimedTable
 from gridpact.files.timing import read_timing
@@ -13,14 +11,6 @@ from gridpact.model.horizon import Horizon, SlotError
 
 MAX_DAYS = 400
 SLOT_MINUTES = range(15, 61)
-
-
-def read_horizon(table: Table, name: str = "start") -> Horizon:
-    """As `horizon_of`, for a table whose starts are in the column `name`."""
-    starts = replace(
-        table, cells={"start": table.cells[name]}, titles={"start": table.titles[name]}
-    )
-    return horizon_of(TimedTable(starts))
 
 
 def horizon_of(found: TimedTable) -> Horizon:

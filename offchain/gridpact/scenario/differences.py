@@ -16,7 +16,6 @@ _KEYS: dict[str, tuple[str, Callable[[Any], object]]] = {
     "energy_wh": ("energy_mwh", lambda wh: wh / WH_PER_MWH),
     "tolerance_ppb": ("tolerance", lambda ppb: ppb / 10**9),
     "late_penalty_ppb": ("late_penalty", lambda ppb: ppb / 10**9),
-    "late_penalty_ppb": ("late_penalty", lambda ppb: ppb / 10**9),
     "limits_wh": ("the grid limit in MWh", lambda wh: wh / WH_PER_MWH),
     "shares": ("grid_share", lambda ppb: ppb / 10**9),
     "stake_wei": ("stake_eth", ether),
