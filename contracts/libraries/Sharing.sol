@@ -50,9 +50,11 @@ library Sharing {
     uint256 private constant NANO_EUR = 1e24;
     /// @dev The congestion price climbs from 0 to the overrun price over this part of the limit. So
     /// the rounds aim just below the limit, and reach a total within it in finitely many steps.
-    int256 private constant RAMP = 256;
+    int256 private constant RAMP = 512;
     /// @dev An overrun is accepted only with residuals this many times smaller than usual.
-    uint256 private constant OVERRUN_STRICTNESS = 4;
+    uint256 private constant OVERRUN_STRICTNESS = 2;
+    /// @dev Capacity that has a price and lies idle may be worth this many times a residual.
+    int256 private constant IDLE_ALLOWANCE = 4;
 
     /// @dev Members that are ejected or absent keep their shares of the limit.
     function supply(bytes memory prices, Options memory options, uint256[4] storage members)
@@ -125,9 +127,22 @@ library Sharing {
         uint256 leastPrice = Math.max(uint256(s.overrunPrice) / 2, 1e9) * 1e18;
         uint256 allowed = Math.max(c.turnover, energy * leastPrice) * tolerance / (1e9 * NANO_EUR);
         uint256 residual = Math.max(primal, dual);
-        if (residual > allowed) outcome = Outcome.None;
-        else if (s.limits.length == 0 || !s.limits.copy().sub(total).anyNegative()) outcome = Outcome.Converged;
+        if (residual > allowed) return (primal, dual, Outcome.None);
+        if (s.limits.length == 0) return (primal, dual, Outcome.Converged);
+        if (_idleValue(s, c, total) > IDLE_ALLOWANCE * int256(allowed) * 1e6) outcome = Outcome.None;
+        else if (!s.limits.copy().sub(total).anyNegative()) outcome = Outcome.Converged;
         else if (c.overrunPriced && residual <= allowed / OVERRUN_STRICTNESS) outcome = Outcome.Overrun;
+    }
+
+    /// @dev The capacity that the schedules leave unused, at the congestion price, in 1e-15 EUR. They
+    /// cost about that much too much, which the residuals hide, because they are squares.
+    function _idleValue(Supply memory s, Clearing memory c, bytes memory total) private pure returns (int256 value) {
+        unchecked {
+            for (uint256 t = 0; t < total.length / 8; ++t) {
+                (int256 price, int256 limit) = (c.congestion.get(t), s.limits.get(t));
+                if (price != 0) value += price * (Math.min(c.bought.get(t), limit) - Math.min(total.get(t), limit));
+            }
+        }
     }
 
     function _clearSlot(Supply memory s, Clearing memory c, uint256 t) private pure {

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 from gridpact.audit.trail import Trail
 from gridpact.audit.verdict import Audit
 from gridpact.billing.comparisons import compare
-from gridpact.billing.statement import member_line
+from gridpact.billing.grid import GridLoad, above_share_wh, to_wh
+from gridpact.billing.statement import Line, member_line
 from gridpact.chain.backend import ChainBackend
 from gridpact.chain.connection import Connection, Rpc
 from gridpact.chain.events import checked
@@ -43,12 +44,28 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _REWRITE_SECONDS = 1.0
+_LOG_SECONDS = 2.0
 
 log = logging.getLogger("gridpact")
 
 
 class Aggregator:
-    """Checks the pact and its terms at once. `limits` are the fields of `client.checks.Limits`."""
+    """One member of a pact. It checks the pact and its terms at once, and stakes on its first step.
+
+    Args:
+        rpc: A `Web3`, which gridpact never changes, or a node's URL.
+        address: The pact's contract.
+        table: The fleet: a charging log or a requirements table, as a file or a frame.
+        account: A `LocalAccount`, or an address that the node has unlocked.
+        strategy: What to do in place of being honest, as in `simulate`.
+        enforce: Whether to challenge a cheat.
+        confirmations: How many blocks must follow a block before it is read.
+        summed: Whether to plan a log on the paper's summed bounds, not session by session.
+        market_timezone: The zone of the market's days, such as `"Europe/Madrid"`.
+        **options: Those of `gridpact fleet` for a log, and what the member accepts before it
+            stakes: `max_stake_eth`, `max_lock_days`, `min_round_seconds`, `min_round_blocks`,
+            `min_block_gas` and `min_gas_rounds`.
+    """
 
     def __init__(
         self,
@@ -99,23 +116,27 @@ class Aggregator:
         self._client = Client(
             ChainBackend(follower, {number: signer}), [self._member], retry_while_staked=True
         )
+        state = follower.contract.state()
+        staked = number in state.epochs[0].members and state.phase < Phase.SETTLED
+        if staked:
+            self._client.set_risk_deadline(follower.ledger, follower.head.timestamp, at_risk=True)
         self._log(*notes, level=logging.INFO)
         self._log(*warnings)
         if not feasible.energy:
             self._log(f"{file}: the fleet needs no energy in these slots, so it will bid nothing.")
-        state = follower.contract.state()
-        self._staked = number in state.epochs[0].members and state.phase < Phase.SETTLED
         if state.phase == Phase.JOINING and number not in state.epochs[0].members:
             self._log(*accept_terms(terms, _conditions(follower, signer), Limits(**limits)))
-        elif self._staked:
-            self._client.set_risk_deadline(follower.ledger, follower.head.timestamp, at_risk=True)
 
     def step(self) -> bool:
         """Send what is due, and never wait for it. Returns whether nothing is left to do."""
         return self._client.step()
 
     def run(self, out: str | PathLike[str] | None = None) -> dict[str, Any]:
-        """Step and wait until the end. `out` is a folder, as for `--out`. Returns `result()`."""
+        """Step and wait until the end. Returns `result()`.
+
+        Args:
+            out: A folder for the member's schedule, bids, archive and report.
+        """
         self.run_to_completion(None if out is None else Path(out), BidOptions())
         return self.result()
 
@@ -135,6 +156,7 @@ class Aggregator:
             "transfer_eur": line.transfer_eur,
             "alone_eur": line.alone_eur,
             **asdict(compare(ledger, self._member.number, self._fleet)),
+            **self._grid_json(ledger, line, schedule_mwh),
             "audit": audit.to_json(),
         }
 
@@ -154,7 +176,7 @@ class Aggregator:
         try:
             check_folder(out)
         except InputError as error:
-            if not self._staked and self._member.number not in self._follower.ledger.members:
+            if not self._client.at_risk:
                 raise
             self._log(f"{error} The client carries on, to keep the stake.")
         self._log(*bids.warnings(self._fleet.horizon))
@@ -199,17 +221,29 @@ class Aggregator:
                 self._client.wait()
         files.finish()
 
+    def _grid_json(self, ledger: Ledger, line: Line, schedule_mwh: Floats) -> dict[str, Any]:
+        me = self._member.number
+        if (load := GridLoad.of(ledger, {me: schedule_mwh})) is None:
+            return {"grid": None}
+        above_mwh = above_share_wh(ledger, me, to_wh(schedule_mwh)) / WH_PER_MWH
+        return {"grid": load.to_json(), **line.grid_json(), "above_share_mwh": above_mwh}
+
     def _log(self, *lines: str, level: int = logging.WARNING) -> None:
         for line in lines:
             self._client.output.run(log.log, level, "%s", line)
+        if lines and not self._client.at_risk:  # so that a warning is out before the stake is
+            self._client.output.finish(_LOG_SECONDS)
 
     def _audit(self) -> Audit:
         prover = self._client.prover
         return Audit(prover.ledger, prover.cheats, self._trail, checked=checked(self._follower))
 
     def _schedule_mwh(self) -> Floats:
-        schedule_wh = self._member.schedule(self._client.prover.ledger)
-        if self._member.strategy is None and not self._member.feasible.contains(schedule_wh):
+        block = self._follower.block
+        schedule_wh = self._member.schedule(
+            self._client.prover.ledger, block.timestamp if block else 0
+        )
+        if self._member.strategy is None and not self._member.fits(schedule_wh):
             raise InputError(
                 f"the schedule that {self._name!r} proposed does not fit this fleet. Start again "
                 "with the table or log of that time."

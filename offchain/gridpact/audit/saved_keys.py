@@ -21,7 +21,7 @@ class _Seal(BaseModel):
 
 
 class SavedKeys(BaseModel):
-    seals: list[_Seal] = []
+    seals: list[_Seal] = Field(default=[], fail_fast=True)
     summons_deadline: int = 0
     auditor_approved: bool = False
 

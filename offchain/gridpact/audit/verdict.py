@@ -9,10 +9,11 @@ from typing import Any
 from gridpact.audit.finding import Finding, explain
 from gridpact.audit.influence import Influence, influence
 from gridpact.audit.proofs import Breach
+from gridpact.audit.secrecy import unchecked
 from gridpact.audit.trail import Checked, Trail
+from gridpact.audit.unusual import overstated_sizes, unusual_terms
 from gridpact.protocol.fixed import WH_PER_MWH, utc
 from gridpact.protocol.ledger import Cause, Ledger, Phase
-from gridpact.protocol.reference import Outcome
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,14 @@ class Audit:
             f"{'can' if self.checked else 'could'} still be challenged until {clock(deadline)}, "
             f"unless {sooner} sooner."
         )
+
+    @property
+    def challenger(self) -> str:
+        """Who can take up the invitation. A sealed cheat's secret is the auditor's to use."""
+        keys = self.ledger.keys
+        if keys.seals and not all(map(keys.is_revealed, self.challengeable)):
+            return "The auditor's account"
+        return "Any account that can pay the gas"
 
     @property
     def threshold(self) -> float | None:
@@ -119,8 +128,8 @@ class Audit:
 
     @cached_property
     def warnings(self) -> list[str]:
-        """Suspicious behaviour that no proof covers, and data that the node lacks."""
-        found = []
+        """Unusual terms, odd behaviour that no proof covers, and data that the node lacks."""
+        found = [*unusual_terms(self.ledger.terms), *overstated_sizes(self.ledger)]
         for member, name in enumerate(self.ledger.terms.names):
             if self.ledger.schedule(member) is None:
                 continue
@@ -134,15 +143,7 @@ class Audit:
                     f"{min(totals) / WH_PER_MWH:,.3f} to {max(totals) / WH_PER_MWH:,.3f} MWh. A "
                     "fleet's need is fixed, but such a change is no proof and costs no stake."
                 )
-        if self.ledger.outcome == Outcome.INVALID_SUM:
-            found.append("the last round's total cannot be honest, so the pact has no result.")
-        if sealed := [m for m in self.ledger.keys.seals if not self.ledger.keys.secret(m)]:
-            who = "only the auditor can" if self.ledger.terms.auditor_key else "nobody can"
-            found.append(
-                f"the proposals of {len(sealed)} members are sealed. Each round's total and price, "
-                "and each ejection, were verified. Whether those members' schedules are valid and "
-                f"consistent was not checked, and {who} check it."
-            )
+        found += unchecked(self.ledger)
         if self.trail and any(entry.gas is None for entry in self.trail.entries):
             found.append("the node has no receipt for some transactions, so their gas is left out.")
         return found

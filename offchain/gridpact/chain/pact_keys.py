@@ -17,9 +17,9 @@ from gridpact.protocol.masks import address_of_key, derive_secret
 
 def pact_secret(connection: Connection, signer: Signer, pact: str) -> int:
     """A hash of the account's signature, so a restart finds it and it exposes no other key."""
-    text = f"Derive my secret key for the gridpact at {pact} on chain {connection.chain_id}."
     if account := _local_account(connection, signer):
-        return derive_secret(bytes(account.sign_message(encode_defunct(text=text)).signature)[:64])
+        return local_pact_secret(account, connection.chain_id, pact)
+    text = _text_to_sign(connection.chain_id, pact)
     try:
         sign: Any = connection.w3.eth.sign
         first, second = (bytes(sign(address_of(signer), text=text))[:64] for _ in range(2))
@@ -31,6 +31,11 @@ def pact_secret(connection: Connection, signer: Signer, pact: str) -> int:
             f"{connection.name} does not give. Use that account's key itself."
         )
     return derive_secret(first)
+
+
+def local_pact_secret(account: LocalAccount, chain_id: int, pact: str) -> int:
+    message = encode_defunct(text=_text_to_sign(chain_id, pact))
+    return derive_secret(bytes(account.sign_message(message).signature)[:64])
 
 
 def auditor_secret(follower: Follower, signer: Signer) -> int:
@@ -49,6 +54,10 @@ def account_secret(connection: Connection, signer: Signer) -> int:
         f"the auditor needs the key of {address_of(signer)} itself, and not an account that the "
         "node has unlocked. Give a keystore or a LocalAccount."
     )
+
+
+def _text_to_sign(chain_id: int, pact: str) -> str:
+    return f"Derive my secret key for the gridpact at {pact} on chain {chain_id}."
 
 
 def _local_account(connection: Connection, signer: Signer) -> LocalAccount | None:

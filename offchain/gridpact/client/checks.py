@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from math import ceil
 
+from gridpact.audit.unusual import unusual_terms
 from gridpact.errors import InputError, option
 from gridpact.protocol.fixed import WEI_PER_ETH, ether
 from gridpact.protocol.terms import Terms
@@ -42,7 +43,7 @@ def accept_terms(terms: Terms, chain: Conditions, limits: Limits) -> list[str]:
     """Refuse terms that put too much at risk. Returns warnings."""
     _check_stake(terms, chain, limits)
     _check_time(terms, chain, limits)
-    warnings = _check_gas_funds(terms, chain, limits)
+    warnings = [*_check_gas_funds(terms, chain, limits), *unusual_terms(terms)]
     if faults := spec_of(terms).known_faults:
         warnings.append(
             f"{faults} Set {option('confirmations')} to the chain's finality, and ask the "
@@ -72,7 +73,7 @@ def _check_time(terms: Terms, chain: Conditions, limits: Limits) -> None:
     rules = terms.rules
     if (least := min(rules.round_seconds, rules.challenge_seconds)) < limits.min_round_seconds:
         raise InputError(
-            f"the pact allows only {least} s to answer, and a late member loses its stake. "
+            f"the pact allows only {least} s to answer, and a late member is ejected. "
             f"To accept that, give {option('min_round_seconds', least)}."
         )
     needed = chain.submission_gas if limits.min_block_gas is None else limits.min_block_gas

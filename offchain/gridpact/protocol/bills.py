@@ -39,10 +39,8 @@ def pact_bills(ledger: Ledger) -> Bills:
     found = {member: ledger.schedule(member) for member in ledger.members}
     plans = {member: wh for member, wh in found.items() if wh is not None}
     load, grid = ledger.load, ledger.terms.grid
-    if load is None:
-        return bills(ledger.terms.slots, plans)
-    payments = congestion_payments(grid, ledger.members, load, plans) if grid else {}
-    total = None if len(plans) == len(found) else load.total
+    payments = congestion_payments(grid, ledger.members, load, plans) if grid and load else {}
+    total = None if (sealed := ledger.sealed_total) is None else sum(plans.values(), sealed)
     return bills(ledger.terms.slots, plans, payments, total)
 
 
@@ -78,11 +76,12 @@ def bills(
 
     at_market = {member: cost(plan, price) for member, plan in plans.items()}
     owed = {member: cost(plan, rates) + payments.get(member, 0) for member, plan in plans.items()}
-    if (
-        plans and total_wh is None
-    ):  # what rounding leaves over goes to the first of the largest buyers
+    # What rounding leaves over goes to the first of the largest buyers.
+    if plans and total_wh is None:
         largest = max(plans, key=lambda member: sum(plans[member]))
         owed[largest] += sum(at_market.values()) - sum(owed.values())
+        if payments:
+            payments[largest] -= sum(payments.values())
     return Bills(price, rates, owed, {m: owed[m] - at_market[m] for m in plans}, payments)
 
 

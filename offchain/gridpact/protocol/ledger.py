@@ -67,6 +67,11 @@ class Ledger:
         return self.epochs[-1].outcome if self.epochs else Outcome.NONE
 
     @property
+    def abandoned(self) -> bool:
+        """Whether the rounds stopped with no result, so that every member is on its own."""
+        return self.phase >= Phase.REVIEW and not self.has_result
+
+    @property
     def rounds(self) -> int:
         """The rounds that the last epoch has closed."""
         return self.epochs[-1].closed_rounds if self.epochs else 0
@@ -90,6 +95,18 @@ class Ledger:
         """The total and congestion price of the round that the last epoch stopped with, if any."""
         result = self.epochs[-1].rounds[-1].result if self.epochs else None
         return result.load if result and self.phase != Phase.EXPIRED else None
+
+    @property
+    def sealed_members(self) -> list[int]:
+        """Those who still take part, and whose proposals this reader cannot open."""
+        return [m for m in self.members if m in self.keys.seals and not self.keys.secret(m)]
+
+    @property
+    def sealed_total(self) -> Ints | None:
+        """What those members together proposed in the last closed round, if that still stands."""
+        if not self.sealed_members or not self.rounds or self.abandoned:
+            return None
+        return self.epochs[-1].sealed_total(self.rounds - 1)
 
     @property
     def challenge_deadline(self) -> int | None:

@@ -134,6 +134,10 @@ class ReferenceModel(ABC):
             m: self.read(number, m) for m in self.rounds[number].submissions if self.can_read(m)
         }
 
+    def sealed_total(self, number: int) -> Ints | None:
+        """The sum of a closed round's schedules that cannot be read, if there are any."""
+        return None
+
     def to_send(self, member: int, proposal: Ints) -> Ints:
         """What goes on the chain for a proposal in the open round."""
         return proposal
