@@ -19,7 +19,7 @@ from gridpact.scenario.members import Party
 from gridpact.simulation.run import run
 
 # Limits, as multiples of the least that the fleets can meet.
-MET, UNMET = (1.02, 1.1, 1.5, 2.5), (0.9, 0.6)
+MET, UNMET = (1.02, 1.2, 2), (0.9, 0.6)
 
 
 class Figures(NamedTuple):
@@ -60,7 +60,7 @@ def measure(hub: Hub, factor: float) -> Figures:
     )
 
 
-def main(first_seed: int = 100, count: int = 10) -> None:
+def main(first_seed: int = 100, count: int = 5) -> None:
     titles = "Slots", "Limit", "Ended", "Rounds: median, most"
     header(*titles, "Above the optimum", "Above its own share", "Above the least overrun")
     for slots in (24, 96):

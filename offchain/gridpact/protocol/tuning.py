@@ -63,7 +63,9 @@ def grid_rho(rho: Floats, limit_mwh: Floats, overrun_eur_mwh: float, energy_mwh:
     """Under a limit, the congestion price should cross its range in about one limit's excess."""
     usable = np.minimum(limit_mwh, energy_mwh)
     typical = usable[usable > 0].mean() if usable.any() else energy_mwh
-    return np.maximum(rho, _GRID_RHO * overrun_eur_mwh / np.maximum(usable, typical / 4))
+    least = max(typical, energy_mwh / len(usable)) / 4
+    wanted = _GRID_RHO * overrun_eur_mwh / np.maximum(usable, least)
+    return np.maximum(rho, np.minimum(wanted, INT64_MAX // MARKET_SCALES["rho"] - 1))
 
 
 def sharing_rho(
