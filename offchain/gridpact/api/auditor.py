@@ -4,6 +4,7 @@ import logging
 import time
 from typing import Any
 
+from gridpact.audit.secrecy import not_the_auditor
 from gridpact.audit.verdict import Audit
 from gridpact.chain.backend import ChainBackend
 from gridpact.chain.connection import Connection, Rpc
@@ -46,6 +47,8 @@ class Auditor:
         signers = {} if account is None else {OUTSIDER: as_signer(account)}
         self._follower = follow(rpc, address, confirmations)
         secret = auditor_secret(self._follower, signers[OUTSIDER]) if signers else 0
+        if signers and not secret and (ledger := self._follower.ledger).spec.model.sealed:
+            log.warning("%s", not_the_auditor(ledger.terms, address_of(signers[OUTSIDER])))
         self._tower = Watchtower(challenge, secret, approve=challenge and bool(secret))
         self._client = Client(ChainBackend(self._follower, signers), [self._tower])
         if challenge:

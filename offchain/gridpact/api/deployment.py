@@ -6,6 +6,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from gridpact.api.running import open_scenario
+from gridpact.audit.secrecy import auditor_warnings
 from gridpact.chain.connection import Connection, Rpc
 from gridpact.chain.contract import Web3Contract
 from gridpact.chain.deployer import deploy
@@ -68,7 +69,7 @@ def terms_on(connection: Connection, scenario: LoadedScenario, daily: bool = Fal
     addresses, now = addresses_on(connection, scenario), connection.now()
     terms = scenario.terms(addresses, now, auditor_key_on(connection, scenario))
     closing = closing_time(scenario, now, daily)
-    for line in timing_warnings(scenario, closing, now):
+    for line in (*timing_warnings(scenario, closing, now), *auditor_warnings(terms)):
         logging.getLogger("gridpact").warning("%s", line)
     terms = replace(terms, rules=replace(terms.rules, closing_time=closing))
     return rounded(terms) if daily else terms

@@ -46,6 +46,11 @@ class History:
         return self._table(self._proposals(), ("member", "target"), self._slots)
 
     @cached_property
+    def totals(self) -> pd.DataFrame:
+        """The sum of the members' own schedules in each closed round, in MWh, even if sealed."""
+        return self._table(self._totals(), (), self._slots)
+
+    @cached_property
     def duals(self) -> pd.DataFrame:
         """The dual variables after each closed round.
 
@@ -118,6 +123,14 @@ class History:
                     targets = model.members if model.proposes_for_others else [member]
                     for target, block in zip(targets, made.proposal / WH_PER_MWH, strict=True):
                         yield (epoch, number, self._names[member], self._names[target]), block
+
+    def _totals(self) -> Iterator[_Row]:
+        for epoch, model in enumerate(self._ledger.epochs):
+            for number in range(model.closed_rounds):
+                result = model.rounds[number].result
+                own = map(model.own, model.rounds[number].submissions.values())
+                total = result.load.total if result and result.load else np.sum([*own], axis=0)
+                yield (epoch, number), total / WH_PER_MWH
 
     def _duals(self) -> Iterator[_Row]:
         for epoch, model in enumerate(self._ledger.epochs):

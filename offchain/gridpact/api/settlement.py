@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from gridpact.api.auditing import audit_file
 from gridpact.audit.verdict import Audit
@@ -15,6 +16,9 @@ from gridpact.market.bids import BidOptions
 from gridpact.market.settings import PriceOptions
 from gridpact.model.types import Progress
 
+if TYPE_CHECKING:
+    from eth_account.signers.local import LocalAccount
+
 
 def settle_archives(
     archives: Sequence[Path],
@@ -23,19 +27,28 @@ def settle_archives(
     price_options: PriceOptions,
     bids: BidOptions,
     progress: Progress,
+    key: "LocalAccount | None" = None,
 ) -> Period:
-    pacts, empty = [], []
+    """`key` opens what it can of sealed pacts. By default it is the environment's, if any."""
+    pacts, empty, unopened = [], [], list[str]()
     for done, path in enumerate(archives):
         progress("replaying archives", done, len(archives))
         audit = audit_file(path, progress)
-        if plans_wh(audit.ledger):
+        if audit.ledger.sealed_total is not None:
+            audit = _opened(path, audit, key, unopened)
+        if bought and audit.ledger.sealed_total is not None:
+            raise InputError(
+                f"{path}: the pact is sealed, and what one member bought changes every bill. "
+                "Give the auditor's key with --keystore, or leave --bought out."
+            )
+        if plans_wh(audit.ledger) or audit.ledger.sealed_total is not None:
             pacts.append((path, audit))
         else:
             empty.append(f"{path}: no member has proposed a schedule, so there is nothing to bill.")
     if not pacts:
         raise InputError(f"{empty[0]} Give the archive of a pact that has run.")
     pacts.sort(key=lambda pact: pact[1].ledger.terms.horizon.starts[0])
-    notes, real = [*empty, *_overlaps(pacts)], None
+    notes, real = [*empty, *unopened, *_overlaps(pacts)], None
     if prices:
         horizons = [audit.ledger.terms.horizon for _, audit in pacts]
         real = RealPrices.read(prices, horizons, price_options, progress)
@@ -45,6 +58,17 @@ def settle_archives(
         progress("settling days", done, len(pacts))
         days.append(settle_day(audit, bids, purchases, real))
     return Period(days, bool(bought), notes)
+
+
+def _opened(path: Path, audit: Audit, given: "LocalAccount | None", notes: list[str]) -> Audit:
+    from gridpact.api.unsealing import unseal
+    from gridpact.chain.keys import environment_key
+
+    if (key := given or environment_key()) is None:
+        return audit
+    if (opened := unseal(audit, key)) is None:
+        notes.append(f"{path}: the key of {key.address} opens no bill of this pact.")
+    return opened or audit
 
 
 def _overlaps(pacts: Sequence[tuple[Path, Audit]]) -> list[str]:

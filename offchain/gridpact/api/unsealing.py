@@ -1,40 +1,34 @@
 """Open a sealed pact's proposals with an account's key. The secrets stay in memory."""
 
+import logging
 from dataclasses import replace
 
 from eth_account.signers.local import LocalAccount
 
 from gridpact.audit.proofs import Prover
-from gridpact.audit.secrecy import auditor_address
+from gridpact.audit.secrecy import auditor_address, not_the_auditor
 from gridpact.audit.verdict import Audit
+from gridpact.chain.keys import environment_key
 from gridpact.chain.pact_keys import local_pact_secret
-from gridpact.errors import InputError
-from gridpact.protocol.terms import Terms
-from gridpact.protocol.versions import spec_of
+
+log = logging.getLogger("gridpact")
 
 
-def is_auditor(terms: Terms, address: str) -> bool:
-    return auditor_address(terms) == address.lower()
-
-
-def require_auditor(terms: Terms, address: str) -> None:
-    """For an audit that was given a key, and is not to challenge."""
-    if not spec_of(terms).model.sealed:
-        raise InputError(
-            "an audit needs a key only to challenge, or to open a sealed pact. Add --challenge, or "
-            "leave it out."
-        )
-    if not is_auditor(terms, address):
-        auditor = auditor_address(terms)
-        who = f"its auditor is {auditor}" if auditor else "it has no auditor"
-        raise InputError(f"account {address} cannot open this pact: {who}. Leave the key out.")
+def as_auditor(audit: Audit, given: LocalAccount | None) -> Audit:
+    """Open every proposal, if the key that is given or else the environment's is the auditor's."""
+    terms = audit.ledger.terms
+    if (key := given or environment_key()) and key.address.lower() == auditor_address(terms):
+        return unseal(audit, key) or audit
+    if given:
+        log.warning("%s", not_the_auditor(terms, given.address))
+    return audit
 
 
 def unseal(audit: Audit, account: LocalAccount) -> Audit | None:
     """The auditor's key opens all, and a member's its own. None if the key opens nothing."""
     ledger, trail = audit.ledger, audit.trail
     addresses = [member.address for member in ledger.terms.members]
-    if is_auditor(ledger.terms, account.address):
+    if account.address.lower() == auditor_address(ledger.terms):
         ledger.keys.unlock_as_auditor(int.from_bytes(account.key))
     elif trail is None or account.address not in addresses:
         return None

@@ -31,6 +31,11 @@ def auditor_warnings(terms: Terms) -> list[str]:
     ]
 
 
+def not_the_auditor(terms: Terms, account: str) -> str:
+    who = f"its auditor is {auditor_address(terms)}" if terms.auditor_key else "it has no auditor"
+    return f"account {account} cannot open the proposals of this sealed pact: {who}."
+
+
 def visibility(ledger: Ledger) -> str | None:
     """Whose schedules this reader is shown, and whether the whole world may be."""
     if not ledger.spec.model.sealed:
@@ -47,7 +52,11 @@ def visibility(ledger: Ledger) -> str | None:
 
 def unchecked(ledger: Ledger) -> list[str]:
     """The audit's warnings: what it could not check, and why there is no result."""
-    found, keys, least = auditor_warnings(ledger.terms), ledger.keys, ledger.spec.model.least_members
+    found, keys, least = (
+        auditor_warnings(ledger.terms),
+        ledger.keys,
+        ledger.spec.model.least_members,
+    )
     if ledger.outcome == Outcome.INVALID_SUM:
         found.append("the last round's total cannot be honest, so the pact has no result.")
     if keys.seals and ledger.phase != Phase.JOINING and len(ledger.members) < least:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gridpact.audit.secrecy import auditor_address
 from gridpact.audit.verdict import Audit
 from gridpact.protocol.fixed import WH_PER_MWH, ether, utc
 from gridpact.protocol.ledger import Ledger, Phase
@@ -60,7 +61,7 @@ def summary(audit: Audit) -> dict[str, Any]:
             for number, member in enumerate(ledger.terms.members)
         ],
         "cheats": audit.cheats_json(),
-    }
+    } | ({"auditor": auditor_address(ledger.terms)} if ledger.spec.model.sealed else {})
 
 
 def standing(audit: Audit, member: int) -> str:
@@ -75,6 +76,8 @@ def awaited(ledger: Ledger, member: int) -> str | None:
     """What the member has yet to do."""
     if ledger.ended:
         return "withdraw" if ledger.is_owed(member) else None
+    if ledger.keys.is_summoned(member) and ledger.can_be_slashed(member):
+        return "reveal"
     if member not in ledger.members:
         return "join" if ledger.phase == Phase.JOINING else None
     if ledger.phase == Phase.RUNNING:

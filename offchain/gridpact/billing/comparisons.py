@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridpact.billing.statement import cost_beside_others_eur, plans_wh
+from gridpact.billing.statement import cost_beside_others_eur, plans_wh, sealed_wh
 from gridpact.model.requirements import Requirements
 from gridpact.model.types import Floats
 from gridpact.protocol.feasible import feasible_set
@@ -45,6 +45,10 @@ class Comparisons:
 
 def compare(ledger: Ledger, member: int, fleet: Requirements) -> Comparisons:
     others_wh = [int(plan.sum()) for other, plan in plans_wh(ledger).items() if other != member]
+    # Of the sealed members only the total is known, so their declared sizes share it out.
+    declared = [ledger.terms.members[other].energy_wh for other in ledger.sealed_members]
+    together = int(sealed_wh(ledger).sum())
+    others_wh += [together * size // sum(declared) for size in declared]
     return Comparisons(
         _no_pact_eur(ledger, fleet, others_wh),
         cost_beside_others_eur(ledger, member, fleet.earliest_mwh),

@@ -63,6 +63,15 @@ def settle(
     return Settlement(owed, {member: owed[member] - paid[member] for member in owed}, strays, rates)
 
 
+def at_real_prices(
+    plans_wh: Mapping[int, Ints], planned: Bills, real_price: Sequence[int]
+) -> Settlement:
+    """`settle` for some of a sealed pact's members, if all bought their plans."""
+    prices = zip(planned.tariff, real_price, planned.price, strict=True)
+    owed = {m: cost(plan, real_price) + planned.transfers[m] for m, plan in plans_wh.items()}
+    return Settlement(owed, planned.transfers, {}, [q + real - p for q, real, p in prices])
+
+
 def cost(energy_wh: Ints, rates: Sequence[int]) -> int:
     pairs = zip(energy_wh.tolist(), rates, strict=True)
     return div_toward_zero(sum(wh * rate for wh, rate in pairs), _MONEY_STEP)

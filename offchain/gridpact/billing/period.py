@@ -42,6 +42,8 @@ class Period:
     def payments(self) -> list[tuple[str, str, Decimal]]:
         """Who pays whom how many EUR. Transfers are summed exactly, and rounded only once."""
         lines = self.total.lines
+        if self.total.sealed:
+            return []
         return [
             (lines[payer].name, lines[payee].name, Decimal(f"{cents}e-2"))
             for payer, payee, cents in fewest_payments(in_cents([one.transfer for one in lines]))
@@ -64,6 +66,12 @@ class Period:
             for day in self.days
             for line in day.warnings
         ]
+        if sealed := sum(line.sealed for line in self.total.lines):
+            warnings.append(
+                f"the bills of {sealed} of the {len(self.total.lines)} members are sealed, so the "
+                "payments cannot be shown. Give --keystore: the auditor's key opens all bills, "
+                "and a member's key its own."
+            )
         if self.missing:
             warnings.append(
                 f"no pact is settled for {_runs(self.missing)}. Add the archive, if there was one."
@@ -95,6 +103,7 @@ class Period:
         ]
         return self.total.to_json() | {
             "payments": [{"from": a, "to": b, "eur": float(eur)} for a, b, eur in self.payments],
+            "sealed": [line.name for line in self.total.lines if line.sealed],
             "days": days,
             "missing_days": [day.isoformat() for day in self.missing],
             "tolerance_mwh": max(day.tolerance_mwh for day in self.days),
@@ -115,6 +124,8 @@ class Period:
 
 def _total(lines: list[Line]) -> Line:
     """A day on which the member was absent or ejected adds nothing."""
+    if any(line.sealed for line in lines):  # the sum of the other days would pass for its total
+        return Line(lines[-1].name, lines[-1].status, sealed=True)
     if not (billed := [line for line in lines if line.bill is not None]):
         return Line(lines[-1].name, lines[-1].status, transfer=sum(one.transfer for one in lines))
     return Line(

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
-from gridpact.billing.delivery import Settlement, cost, settle
+import numpy as np
+
+from gridpact.billing.delivery import Settlement, at_real_prices, cost, settle
 from gridpact.billing.payments import UNITS_PER_CENT, in_cents
 from gridpact.files.output import csv_text
 from gridpact.model.requirements import Requirements
@@ -43,6 +45,15 @@ class Line:
     transfer: int = 0
     alone: int | None = None
     strayed: bool | None = None
+    sealed: bool = False  # it has figures, which this reader cannot open
+
+    @property
+    def label(self) -> str:
+        return "strayed" if self.strayed else "sealed" if self.sealed else self.status
+
+    @property
+    def known_transfer(self) -> int | None:
+        return None if self.sealed else self.transfer
 
     @property
     def market(self) -> int | None:
@@ -82,6 +93,11 @@ class Statement:
     def prices(self) -> str:
         return "real" if self.real_prices else "expected"
 
+    @property
+    def sealed(self) -> bool:
+        """Whether some lines cannot be read, so that the transfers shown do not add up to zero."""
+        return any(line.sealed for line in self.lines)
+
     def to_the_cent(self) -> list[Line]:
         """The lines as shown: each adds up, and its transfer is what the payments clear."""
         lines = []
@@ -102,7 +118,7 @@ class Statement:
                 "energy_mwh": None if line.energy_wh is None else line.energy_wh / WH_PER_MWH,
                 "market_eur": euros(line.market),
                 "bill_eur": line.bill_eur,
-                "transfer_eur": line.transfer_eur,
+                "transfer_eur": euros(line.known_transfer),
                 "strayed": bool(line.strayed),
             }
             for line in self.lines
@@ -116,7 +132,7 @@ class Statement:
         """Every digit is written, so that the transfers add up to exactly zero."""
         rows: list[tuple[object, ...]] = []
         for line in self.lines:
-            amounts = line.energy_wh, line.market, line.transfer, line.bill, line.alone
+            amounts = line.energy_wh, line.market, line.known_transfer, line.bill, line.alone
             cells = (None if amount is None else Decimal(f"{amount}e-6") for amount in amounts)
             strayed = None if line.strayed is None else str(line.strayed).lower()
             rows.append((line.name, line.status, *cells, strayed, self.prices))
@@ -137,6 +153,12 @@ def plans_wh(ledger: Ledger) -> dict[int, Ints]:
     return {member: plan for member, plan in found.items() if plan is not None}
 
 
+def sealed_wh(ledger: Ledger) -> Ints:
+    """The part of the pact's total that `plans_wh` lacks. It is zero in an open pact."""
+    total = ledger.sealed_total
+    return np.zeros(len(ledger.terms.horizon), np.int64) if total is None else total
+
+
 def public_statement(ledger: Ledger) -> Statement:
     """The contract's bills, which anybody can work out from the history."""
     return _statement(ledger, pact_bills(ledger), plans_wh(ledger))
@@ -147,6 +169,8 @@ def _statement(
 ) -> Statement:
     """The one place where a ledger becomes lines. Only the members of `energy_wh` get figures."""
     lines = [Line(name, ledger.member_status(m)) for m, name in enumerate(ledger.terms.names)]
+    for m in () if ledger.sealed_total is None else ledger.sealed_members:
+        lines[m] = replace(lines[m], sealed=True)
     for m, wh in energy_wh.items():
         lines[m] = replace(
             lines[m], energy_wh=int(wh.sum()), bill=found.bills[m], transfer=found.transfers[m]
@@ -165,7 +189,8 @@ def member_line(ledger: Ledger, member: int, fleet: Requirements, schedule_mwh: 
 
 def cost_beside_others_eur(ledger: Ledger, member: int, schedule_mwh: Floats) -> float:
     """What the market charges for a schedule, if the other members buy what they planned."""
-    others_wh = sum(plan for other, plan in plans_wh(ledger).items() if other != member)
+    plans = (plan for other, plan in plans_wh(ledger).items() if other != member)
+    others_wh = sum(plans, sealed_wh(ledger))
     return float(schedule_mwh @ ledger.terms.impact.price_at(others_wh / WH_PER_MWH + schedule_mwh))
 
 
@@ -185,7 +210,10 @@ def delivered_statement(
         return public_statement(ledger)
     plans, terms = plans_wh(ledger), ledger.terms
     bought, mean = bought_wh or plans, None if real_price is None else _rates(real_price.mean(1))
-    found = settle(terms.slots, plans, bought, tolerance_wh, pact_bills(ledger), mean)
+    if mean and ledger.sealed_total is not None:
+        found = at_real_prices(plans, pact_bills(ledger), mean)
+    else:
+        found = settle(terms.slots, plans, bought, tolerance_wh, pact_bills(ledger), mean)
     if real_price is not None and parts_wh:
         # How a member buys within a slot is its own affair, and changes no transfer.
         rates = _rates(real_price.ravel())

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 from gridpact.chain.connection import Connection
 from gridpact.chain.transport import RpcError
 from gridpact.errors import ChainError
-from gridpact.protocol.actions import Action, Challenge, JoinSealed, Reveal, Step, Submit
+from gridpact.protocol.actions import Action, Challenge, JoinSealed, Reveal, Step, Submit, Summons
 from gridpact.protocol.terms import GAS_CAP, Terms
 from gridpact.protocol.versions import spec_of
 
@@ -32,12 +32,16 @@ def action_gas(terms: Terms, action: Action) -> int:
     match action:
         case Submit():
             return submission_gas(terms)
-        case Challenge() | Reveal():
+        case Reveal():  # an honest answer must fit wherever a proposal does
+            return 200_000
+        case Summons():  # enforcing one opens an epoch
+            return 450_000
+        case Challenge():
             slots = len(terms.horizon)
             masks = spec_of(terms).model.sealed * members * (50_000 + 400 * slots)
             return 600_000 + 12_000 * members + 8_000 * slots + 1_500 * _width(terms) + masks
         case JoinSealed():  # the last to join hashes every key
-            return 400_000 + 3_000 * members
+            return 400_000 + 6_000 * members
         case Step.ENFORCE_DEADLINE:
             return 250_000 + 11_000 * members
         case _:

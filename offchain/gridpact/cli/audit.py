@@ -12,6 +12,7 @@ from gridpact.cli.flags import (
     Keystore,
     OptionalAddress,
     OptionalRpc,
+    given_key,
 )
 from gridpact.errors import InputError, MismatchError
 
@@ -40,15 +41,18 @@ def audit(
     out: OutFolder = None,
     json: JsonFlag = False,
 ) -> None:
-    """Replay a pact from an archive or a chain, and prove any cheating."""
+    """Replay a pact from an archive or a chain, and prove any cheating.
+
+    The key of a sealed pact's auditor opens every proposal.
+    """
     from dataclasses import replace
 
     from gridpact.api.auditing import audit_chain, audit_sources
     from gridpact.files.output import check_folder
 
     keyed = challenge or keystore is not None or dev_account is not None
-    if (follow or keyed) and not rpc:
-        raise InputError("--follow, --challenge and a key need a chain. Add --rpc.")
+    if (follow or challenge) and not rpc:
+        raise InputError("--follow and --challenge need a chain. Add --rpc.")
 
     def watch(url: str, pact: str, confirmations: int, report: "Progress", scan: bool) -> "Audit":
         from gridpact.api.auditor import Auditor
@@ -67,10 +71,15 @@ def audit(
 
         connection = Connection(rpc)
         account = load_account(connection, keystore, dev_account) if keyed else None
+    key = None if rpc else given_key(keystore, dev_account)
     read = watch if follow or keyed else audit_chain
     try:
         with progress() as report:
             found = audit_sources(archive, rpc, address, confirmations, report, bool(out), read)
+            if found.ledger.spec.model.sealed and not (rpc and keyed):
+                from gridpact.api.unsealing import as_auditor
+
+                found = as_auditor(found, key)
     except MismatchError as mismatch:
         if json:
             print_json({"cheats": [], "suspect": None, "mismatch": str(mismatch)})
@@ -95,11 +104,13 @@ def audit(
             )
         say(found.provenance)
     if out:
-        note(f"Schedules, pact-prices.csv, the archive and report.html are in {out}")
+        plans = "Schedules" if found.ledger.sealed_total is None else "total.csv"
+        note(f"{plans}, pact-prices.csv, the archive and report.html are in {out}")
     raise typer.Exit(bool(found.cheats))
 
 
 def print_outcome(found: "Audit") -> None:
+    from gridpact.audit.secrecy import visibility
     from gridpact.audit.status import conclusion
 
     terms, trail = found.ledger.terms, found.trail
@@ -107,6 +118,8 @@ def print_outcome(found: "Audit") -> None:
     say(conclusion(found.ledger), "bold green" if found.ledger.status == "converged" else "bold")
     if trail:
         say(f"Gas: {trail.gas_total:,} in all, {trail.gas_per_round:,} a round.")
+    if shown := visibility(found.ledger):
+        say(shown)
 
 
 def print_findings(found: "Audit") -> None:

@@ -9,6 +9,8 @@ from gridpact.cli.console import note, warn
 from gridpact.protocol.names import CONTRACT_VERSION, Protocol
 
 if TYPE_CHECKING:
+    from eth_account.signers.local import LocalAccount
+
     from gridpact.model.types import Progress
     from gridpact.scenario.load import LoadedScenario
 
@@ -24,6 +26,15 @@ def open_scenario(
     for line in loaded.warnings:
         warn(line)
     return loaded
+
+
+def given_key(keystore: Path | None, dev_account: int | None) -> "LocalAccount | None":
+    """The key that the flags name, if any, for reading a sealed archive."""
+    if not keystore and dev_account is None:
+        return None
+    from gridpact.chain.keys import load_key
+
+    return load_key(keystore, dev_account)
 
 
 ScenarioFile = Annotated[

@@ -17,6 +17,7 @@ from gridpact.cli.console import (
     say,
     warn,
 )
+from gridpact.cli.flags import DevAccount, Keystore, given_key
 from gridpact.errors import InputError
 
 if TYPE_CHECKING:
@@ -59,6 +60,8 @@ def statement(
             "--output", "-o", metavar="TABLE", help="Write the totals as CSV, or a page to .html."
         ),
     ] = None,
+    keystore: Keystore = None,
+    dev_account: DevAccount = None,
     out: OutFolder = None,
     json: JsonFlag = False,
     timezone: Annotated[
@@ -79,7 +82,10 @@ def statement(
     where: market.Where = None,
     json_list: market.JsonList = None,
 ) -> None:
-    """Settle a day, a week or a month: each member's bill, and who pays whom."""
+    """Settle a day, a week or a month: each member's bill, and who pays whom.
+
+    In a sealed pact the auditor's key opens all bills, and a member's key its own.
+    """
     from gridpact.api.settlement import settle_archives
     from gridpact.files.config import check_flags
     from gridpact.files.output import check_folder, write_file
@@ -103,8 +109,9 @@ def statement(
     bought, prices = bought or [], prices or []
     if out:
         check_folder(out)
+    key = given_key(keystore, dev_account)
     with progress() as report:
-        period = settle_archives(archives, bought, prices, price_options, bids, report)
+        period = settle_archives(archives, bought, prices, price_options, bids, report, key)
     files = _files(period, output, out)
     _spare_inputs(list(files), [*archives, *(a / "pact.json" for a in archives), *bought, *prices])
     for path, text in files.items():
@@ -165,7 +172,7 @@ def _print_period(period: "Period") -> None:
     if period.payments:
         rows = [(payer, payee, f"{eur:,}") for payer, payee, eur in period.payments]
         print_table(("From", "To", "EUR"), rows, labels=2)
-    else:
+    elif not period.total.sealed:
         say("Nobody owes another member anything.")
 
 
@@ -176,11 +183,11 @@ def print_statement(found: "Statement") -> None:
     compared = any(line.alone is not None for line in found.lines)
     rows = []
     for line in found.to_the_cent():
-        amounts = [line.market, line.transfer, line.bill]
+        amounts = [line.market, line.known_transfer, line.bill]
         if compared:
             saved = None if line.alone is None or line.bill is None else line.alone - line.bill
             amounts += [line.alone, saved]
-        status = "strayed" if line.strayed else line.status
+        status = line.label
         energy = "" if line.energy_wh is None else f"{line.energy_wh / WH_PER_MWH:,.3f}"
         cells = ("" if amount is None else f"{euros(amount):z,.2f}" for amount in amounts)
         rows.append((line.name + f" ({status})" * (status != "active"), energy, *cells))

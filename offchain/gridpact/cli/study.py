@@ -15,6 +15,7 @@ class Name(StrEnum):
     ATTACKS = "attacks"
     DETECTION = "detection"
     LYING = "lying"
+    PRIVACY = "privacy"
 
 
 def study(
@@ -23,7 +24,7 @@ def study(
         typer.Argument(
             metavar="STUDY",
             case_sensitive=False,
-            help="convergence, attacks, detection or lying.",
+            help="convergence, attacks, detection, lying or privacy.",
         ),
     ],
     files: Annotated[
@@ -51,7 +52,7 @@ def study(
         int | None,
         typer.Option(
             metavar="N",
-            help=f"Default: 1, the paper's plain iteration, but {CONTRACT_VERSION} for lying.",
+            help=f"Default: 1, the paper's plain iteration, but {CONTRACT_VERSION} for lying and privacy.",
         ),
     ] = None,
     jobs: Annotated[
@@ -62,7 +63,7 @@ def study(
     ] = Path("out"),
     json: JsonFlag = False,
 ) -> None:
-    """Repeat the paper's experiments, or search for the best lie about a fleet."""
+    """Repeat the paper's experiments, search for lies, or see what a history leaks."""
     from gridpact.market.load import load_market
     from gridpact.market.table import EXAMPLE_TABLE
     from gridpact.simulation.pool import Pool

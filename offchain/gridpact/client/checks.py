@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from math import ceil
 
+from gridpact.audit.secrecy import auditor_warnings
 from gridpact.audit.unusual import unusual_terms
 from gridpact.errors import InputError, option
 from gridpact.protocol.fixed import WEI_PER_ETH, ether
@@ -44,6 +45,7 @@ def accept_terms(terms: Terms, chain: Conditions, limits: Limits) -> list[str]:
     _check_stake(terms, chain, limits)
     _check_time(terms, chain, limits)
     warnings = [*_check_gas_funds(terms, chain, limits), *unusual_terms(terms)]
+    warnings += auditor_warnings(terms)
     if faults := spec_of(terms).known_faults:
         warnings.append(
             f"{faults} Set {option('confirmations')} to the chain's finality, and ask the "
@@ -61,6 +63,10 @@ def _check_stake(terms: Terms, chain: Conditions, limits: Limits) -> None:
             f"{limit}. Raise that to accept it."
         )
     locked = rules.closing_time + rules.challenge_seconds - chain.now
+    if terms.auditor_key:
+        # Joining can last until closing. A round and a window later comes the last summons, which
+        # allows a round to answer in and one more window.
+        locked += 2 * rules.round_seconds + rules.challenge_seconds
     days = max(locked, rules.join_seconds, rules.round_seconds) / _DAY_SECONDS
     if not days <= limits.max_lock_days:
         raise InputError(

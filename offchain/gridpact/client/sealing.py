@@ -1,14 +1,16 @@
 """A member's side of a sealed pact: its key, its masks and its answer to a summons."""
 
+import secrets
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Self
 
 from gridpact.errors import InputError
 from gridpact.model.types import Ints
 from gridpact.protocol import masks
 from gridpact.protocol.actions import JoinSealed, Reveal
 from gridpact.protocol.keyring import Seal
-from gridpact.protocol.ledger import Ledger
+from gridpact.protocol.ledger import Ledger, Phase
 
 
 @dataclass(eq=False)
@@ -25,6 +27,11 @@ class Sealer:
     chain_id: int = 0
     pact: str = "0x0"
     _sent: dict[bytes, Ints] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def off_chain(cls, member: int, fleet_digest: bytes) -> Self:
+        """With no account and no address to derive a key from, it is random."""
+        return cls(member, masks.derive_secret(secrets.token_bytes(32)), fleet_digest)
 
     def join(self, ledger: Ledger) -> JoinSealed:
         terms, encrypted = ledger.terms, 0
@@ -43,11 +50,18 @@ class Sealer:
             )
 
     def answer(self, ledger: Ledger, now: int) -> Reveal | None:
-        """Its secret, if the auditor has summoned it."""
-        seal = ledger.keys.seals.get(self.member)
-        summoned = seal and seal.due and not seal.secret
-        open_ = ledger.can_be_slashed(self.member) and now <= (ledger.challenge_deadline or 0)
-        return Reveal(self.secret) if summoned and open_ else None
+        """Its secret, if the auditor has summoned it.
+
+        It must not displace a proposal that is on its way, and is due sooner.
+        """
+        me = self.member
+        if not ledger.keys.is_summoned(me) or not ledger.can_be_slashed(me):
+            return None
+        sent = ledger.phase == Phase.RUNNING and ledger.history_hash in self._sent
+        unmined = sent and me not in ledger.epochs[-1].rounds[-1].submissions
+        if unmined and now <= ledger.deadline < ledger.keys.seals[me].due:
+            return None
+        return Reveal(self.secret) if now <= (ledger.challenge_deadline or 0) else None
 
     def mask(self, ledger: Ledger, propose: Callable[[], Ints | None]) -> Ints | None:
         if ledger.keys.seals[self.member].fleet_tag != self._tag:

@@ -26,7 +26,7 @@ from gridpact.protocol.reference import ReferenceModel
 from gridpact.report import history
 from gridpact.report.money import audit_money, public_schedules
 from gridpact.report.page import environment, overview
-from gridpact.report.schedules import hues, load_chart, stacked
+from gridpact.report.schedules import hues, load_chart, sealed_layer, stacked
 
 ROWS = 100  # of a table on one page
 # How long a request waits for what is still being read. A page can say so and update itself.
@@ -150,6 +150,7 @@ def one_round(key: str, epoch: int, number: int, csv: bool) -> Response:
     public, names = model.readable(number), terms.names
     plans = {m: model.own(made) / WH_PER_MWH for m, made in public.items()}
     layers = stacked(names, plans, hues({m: plan.sum() for m, plan in plans.items()}))
+    layers += sealed_layer(len(model.members) - len(public), model.sealed_total(number))
     duals, rows = tables.duals(ledger, model, number), tables.rounds(ledger).rows
     at = [(row["epoch"], row["round"]) for row in rows].index((epoch, number))
     pager = _pager(len(proposals.labels))

@@ -1,7 +1,7 @@
 """Each view's table. A page shows a part of it, and the view's CSV file holds it all."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from weakref import WeakKeyDictionary
 
@@ -145,7 +145,11 @@ def proposals(ledger: Ledger, model: ReferenceModel, number: int) -> Vectors:
             else:
                 yield (member,), proposal[0]
 
-    return _vectors(ledger, ("member", "target")[: 1 + model.proposes_for_others], blocks(), "MWh")
+    found = _vectors(ledger, ("member", "target")[: 1 + model.proposes_for_others], blocks(), "MWh")
+    if (sealed := model.sealed_total(number)) is None:
+        return found
+    values = np.vstack([found.values, sealed / WH_PER_MWH])
+    return replace(found, labels=[*found.labels, ["(sealed total)"]], values=values)
 
 
 def duals(ledger: Ledger, model: ReferenceModel, number: int) -> Vectors:

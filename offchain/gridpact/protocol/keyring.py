@@ -34,6 +34,10 @@ class KeyRing:
     def is_revealed(self, member: int) -> bool:
         return member in self.seals and self.seals[member].secret != 0
 
+    def is_summoned(self, member: int) -> bool:
+        """Whether it has a summons, and has not answered it."""
+        return member in self.seals and self.seals[member].due > 0 and not self.is_revealed(member)
+
     def unlock(self, member: int, secret: int) -> bool:
         """Learn a member's secret. Returns whether it fits the key that the member joined with."""
         if self._private.get(member) != secret:

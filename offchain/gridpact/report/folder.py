@@ -4,17 +4,15 @@ from collections.abc import Mapping
 from decimal import Decimal
 from pathlib import Path
 
-import numpy as np
-
 from gridpact.audit.archive import archive_text
 from gridpact.audit.verdict import Audit
-from gridpact.billing.statement import Statement, public_statement
+from gridpact.billing.statement import Statement, public_statement, sealed_wh
 from gridpact.files.output import csv_text, file_stems, write_file
 from gridpact.fleet.table import requirements_csv
 from gridpact.market.bids import BidOptions, bid_tables
 from gridpact.model.requirements import Requirements
 from gridpact.model.types import Floats
-from gridpact.protocol.fixed import MARKET_SCALES
+from gridpact.protocol.fixed import MARKET_SCALES, WH_PER_MWH
 from gridpact.protocol.ledger import Ledger
 from gridpact.protocol.terms import Terms
 from gridpact.report.money import member_statement, public_schedules
@@ -75,6 +73,11 @@ def _write_history(
     _write_schedules(folder, audit.ledger.terms, schedules)
     write_file(folder / "pact.json", archive_text(audit))
     write_file(folder / "statement.csv", statement.to_csv())
+    if (sealed := audit.ledger.sealed_total) is not None:
+        total = sum(public_schedules(audit.ledger).values(), sealed / WH_PER_MWH)
+        pairs = zip(audit.ledger.terms.horizon.starts, total, strict=True)
+        rows = ((start.isoformat(), Decimal(f"{mwh:.6f}")) for start, mwh in pairs)
+        write_file(folder / "total.csv", csv_text(("start", "total_mwh"), rows))
 
 
 def _write_schedules(folder: Path, terms: Terms, schedules: Mapping[int, Floats]) -> None:
@@ -92,9 +95,8 @@ def write_bids(
 ) -> list[str]:
     terms, warnings = ledger.terms, []
     stems = file_stems(terms.names)
-    price = terms.impact.price_at(
-        np.sum(list((public_schedules(ledger) | dict(schedules)).values()), axis=0)
-    )
+    known = (public_schedules(ledger) | dict(schedules)).values()
+    price = terms.impact.price_at(sum(known, sealed_wh(ledger) / WH_PER_MWH))
     for member, schedule in schedules.items():
         bids = bid_tables(terms.horizon, schedule, options, price)
         for day, table in bids.tables.items():

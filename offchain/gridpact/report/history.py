@@ -12,7 +12,7 @@ from gridpact.audit.influence import SCALE, Influence
 from gridpact.audit.proofs import Breach
 from gridpact.audit.trail import Entry, Kind, Trail
 from gridpact.audit.verdict import Audit
-from gridpact.protocol.ledger import Ledger
+from gridpact.protocol.ledger import Cause, Ledger
 from gridpact.report.chart import Axis, Chart, Tick
 from gridpact.report.schedules import WIDTH, Layer, step_chart
 from gridpact.report.words import listed
@@ -24,11 +24,16 @@ _GAS_KINDS: dict[Kind, str] = {
     "ejected": "Ejections",
     "slashed": "Convictions",
     "summoned": "Summonses",
-    "revealed": "Answers to a summons",
+    "revealed": "Revealing keys, and proofs with them",
     "approved": "Approvals",
     "waived": "The auditor's approval",
     "phase": "Enforcing deadlines",
     "withdrawn": "Withdrawals",
+}
+_CAUSES = {
+    Cause.SILENCE: "a missed deadline",
+    Cause.SCHEDULE: "a proposal that is not valid",
+    Cause.KEY: "a false or withheld key",
 }
 _MOST_CHARTS = 10  # of proofs, so that a pact full of cheats still makes a quick page
 
@@ -117,9 +122,7 @@ def epoch_endings(ledger: Ledger) -> list[str]:
     ejections = ledger.ejections
     for epoch, cause in enumerate(ledger.causes):
         gone = [names[e.member] for e in ejections if e.epoch == epoch]
-        why = (
-            "a missed deadline" if cause.name == "SILENCE" else f"a breach of {cause.name.lower()}"
-        )
+        why = _CAUSES.get(cause, f"a breach of {cause.name.lower()}")
         lines.append(
             f"Epoch {epoch} ended in round {len(ledger.epochs[epoch].rounds) - 1}, "
             f"with {listed(gone)} ejected for {why}."

@@ -113,7 +113,11 @@ def member_money(audit: Audit, member: int, fleet: Requirements, schedule_mwh: F
 def audit_money(audit: Audit) -> Money:
     ledger, terms, tiles = audit.ledger, audit.ledger.terms, []
     statement = public_statement(ledger)
-    if schedules := public_schedules(ledger):
+    schedules = public_schedules(ledger)
+    if ledger.sealed_total is not None:
+        total = sum(schedules.values(), ledger.sealed_total / WH_PER_MWH)
+        tiles.append(_cost_tile(_cost_label(ledger), terms.impact.cost_eur(total), total.sum()))
+    elif schedules:
         cost = sum(line.bill_eur or 0.0 for line in statement.lines)
         tiles.append(_cost_tile(_cost_label(ledger), cost, float(np.sum(list(schedules.values())))))
     standing = f"of {len(terms.members):,}"
@@ -128,6 +132,8 @@ def audit_money(audit: Audit) -> Money:
         "Bills follow from the public schedules and the pact's price functions. The chain does not "
         "know the fleets, so it cannot show charging windows, baselines or savings."
     )
+    if ledger.spec.model.sealed:
+        note = "A member's bill is as secret as its schedule. The auditor's key opens both."
     return Money(tiles, note, statement)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined, Template
 
+from gridpact.audit.secrecy import auditor_address, visibility
 from gridpact.audit.status import standing
 from gridpact.audit.verdict import Audit
 from gridpact.billing.statement import euros
@@ -25,15 +26,28 @@ from gridpact.report.money import (
     public_schedules,
     run_money,
 )
-from gridpact.report.schedules import Layer, hues, load_chart, price_chart, stacked, window_chart
+from gridpact.report.schedules import (
+    Layer,
+    hues,
+    load_chart,
+    price_chart,
+    sealed_layer,
+    stacked,
+    window_chart,
+)
 from gridpact.report.words import count
 from gridpact.simulation.results import Results
 
 _MOST_LARGE_WINDOWS = 9
+_SEALED_RUN = (
+    "a run knows every fleet, so this report and the tables beside it are not public. pact.json "
+    "holds only what the chain shows, but its auditor is a test account, whose key anyone has."
+)
 
 
 def run_report(run: Results) -> str:
     """The page for whoever ran a scenario, and so knows every fleet."""
+    sealed = run.audit.ledger.spec.model.sealed
     alone = Layer("All planning alone", "alone", run.plans_mwh["independent"].sum(axis=0))
     return _page(
         "Report of a run",
@@ -42,7 +56,7 @@ def run_report(run: Results) -> str:
         dict(enumerate(run.schedules_mwh)),
         dict(enumerate(run.scenario.fleets)),
         outlines=[alone],
-        warnings=[*run.scenario.warnings, *run.warnings],
+        warnings=[*run.scenario.warnings, *run.warnings, *[_SEALED_RUN] * sealed],
     )
 
 
@@ -111,10 +125,12 @@ def overview(
     planned = {member: schedules[member] for member in ledger.members if member in schedules}
     colours = hues({member: plan.sum() for member, plan in planned.items()}, reader)
     layers = stacked(terms.names, planned, colours)
-    total = np.sum(list(planned.values()), axis=0) if planned else None
+    layers += sealed_layer(len(ledger.sealed_members), ledger.sealed_total)
+    total = np.sum([layer.schedule_mwh for layer in layers], axis=0) if layers else None
     return {
         "headline": headline(audit),
         "progress": progress(ledger),
+        "visibility": visibility(ledger),
         "audit": audit,
         "ledger": ledger,
         "terms": terms,
@@ -183,7 +199,7 @@ def environment(*packages: str) -> Environment:
         lstrip_blocks=True,
     )
     found.globals.update(words=words, listed=words.listed, baselines=BASELINES, standing=standing)
-    found.filters.update(amount=words.amount, euros=euros, ether=ether)
+    found.filters.update(amount=words.amount, euros=euros, ether=ether, auditor=auditor_address)
     return found
 
 

@@ -9,7 +9,8 @@ from markupsafe import Markup
 from gridpact.model.horizon import Horizon
 from gridpact.model.impact import PriceImpact
 from gridpact.model.requirements import Requirements
-from gridpact.model.types import Floats
+from gridpact.model.types import Floats, Ints
+from gridpact.protocol.fixed import WH_PER_MWH
 from gridpact.report.chart import Axis, Chart
 from gridpact.report.words import amount, clock, count
 
@@ -39,6 +40,12 @@ def stacked(
     if rest := [plan for member, plan in plans.items() if member not in colours]:
         layers.append(Layer(count(len(rest), "other"), "rest", np.sum(rest, axis=0)))
     return layers
+
+
+def sealed_layer(members: int, total_wh: Ints | None) -> list[Layer]:
+    """One layer for all whose schedules cannot be read, if there are any."""
+    label = f"{count(members, 'sealed member')} together"
+    return [] if total_wh is None else [Layer(label, "rest", total_wh / WH_PER_MWH)]
 
 
 def load_chart(horizon: Horizon, layers: list[Layer], outlines: list[Layer]) -> Markup:

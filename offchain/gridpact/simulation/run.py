@@ -1,8 +1,7 @@
 """All of a scenario's members in one process."""
 
-import secrets
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from gridpact.errors import InputError
 from gridpact.model.types import Progress, no_progress
 from gridpact.protocol.feasible import feasible_set
 from gridpact.protocol.fixed import WH_PER_MWH
-from gridpact.protocol.masks import derive_secret
 from gridpact.protocol.off_chain import OffChainPact
 from gridpact.protocol.terms import Terms
 from gridpact.scenario.load import LoadedScenario
@@ -25,6 +23,7 @@ from gridpact.simulation.results import Results
 
 if TYPE_CHECKING:
     from gridpact.chain.connection import Rpc
+    from gridpact.chain.contract import Contract
 
 
 def run(
@@ -58,8 +57,7 @@ def run(
 
         progress("deploying", 0, None)
         backend = deploy_test_pact(scenario, rpc)
-        contract = backend.follower.contract
-        auditors = _seal(scenario, members, enforce, contract.connection.chain_id, contract.address)
+        auditors = _seal(scenario, members, enforce, backend.follower.contract)
         prover = Client(backend, [*auditors, *members]).run(progress)
         trail, read = scan_transactions(backend.follower, progress), checked(backend.follower)
     schedules_wh = np.array([member.schedule(prover.ledger) for member in members])
@@ -68,14 +66,25 @@ def run(
 
 
 def _seal(
-    scenario: LoadedScenario, members: Sequence[Member], enforce: bool, *pact: Any
+    scenario: LoadedScenario,
+    members: Sequence[Member],
+    enforce: bool,
+    contract: "Contract | None" = None,
 ) -> list[Watchtower]:
-    """In a sealed pact, give each member a random key. Returns the test auditor, if any."""
+    """In a sealed pact, give each member its key. Returns the test auditor, if any."""
     if not scenario.spec.model.sealed:
         return []
-    for member in members:
-        secret = derive_secret(secrets.token_bytes(32))
-        member.sealer = Sealer(member.number, secret, member.feasible.digest(), *pact)
+    for member, account in zip(members, scenario.dev_accounts, strict=True):
+        number, digest = member.number, member.feasible.digest()
+        if contract:
+            from gridpact.chain.keys import dev_signers
+            from gridpact.chain.pact_keys import pact_secret
+
+            chain, address = contract.connection, contract.address
+            secret = pact_secret(chain, dev_signers(chain, [account])[0], address)
+            member.sealer = Sealer(number, secret, digest, chain.chain_id, address)
+        else:
+            member.sealer = Sealer.off_chain(number, digest)
     return [Watchtower(enforce, scenario.test_auditor_secret, approve=True, announce=False)]
 
 

@@ -12,7 +12,7 @@ from gridpact.protocol.names import CONTRACT_VERSION
 from gridpact.protocol.versions import find_spec
 from gridpact.simulation.baselines import pooled
 from gridpact.simulation.pool import Pool
-from gridpact.studies import convergence, detection, gains, lying
+from gridpact.studies import convergence, detection, gains, lying, privacy
 from gridpact.studies.findings import Findings
 from gridpact.studies.trial import PAPER_VERSION, Trial
 
@@ -23,6 +23,7 @@ _STUDIES = {
     "attacks": (gains.study, gains.MOST_VEHICLES),
     "detection": (detection.study, detection.MOST_VEHICLES),
     "lying": (lying.study, lying.MOST_VEHICLES),
+    "privacy": (privacy.study, privacy.MOST_VEHICLES),
 }
 
 
@@ -35,7 +36,7 @@ class Study:
 
     def __post_init__(self) -> None:
         if self.version is not None:
-            find_spec("consensus", self.version)
+            find_spec("sealed" if self.name == "privacy" else "consensus", self.version)
 
     @property
     def dates(self) -> list[str]:
@@ -57,7 +58,7 @@ class Study:
         return None
 
     def run(self, pool: Pool) -> Findings:
-        usual = CONTRACT_VERSION if self.name == "lying" else PAPER_VERSION
+        usual = CONTRACT_VERSION if self.name in ("lying", "privacy") else PAPER_VERSION
         return _STUDIES[self.name][0](self.nights, self.seed, self.version or usual, pool)
 
     def check_folder(self, folder: Path, inputs: Sequence[Path]) -> None:
