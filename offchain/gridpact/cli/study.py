@@ -52,7 +52,7 @@ def study(
         int | None,
         typer.Option(
             metavar="N",
-            help=f"Default: 1, the paper's plain iteration, but {CONTRACT_VERSION} for lying and privacy.",
+            help=f"Default: 1 as in the paper, but {CONTRACT_VERSION} for lying and privacy.",
         ),
     ] = None,
     jobs: Annotated[
