@@ -6,7 +6,7 @@ import pandas as pd
 
 from benchmarks.processes import GRIDPACT, server
 from tests.network.test_manual import shell
-from tests.test_docs import blocks
+from tests.docs.test_pages import blocks
 
 
 def test_the_guide_ends_with_the_schedules_of_a_run_and_the_payments(tmp_path):

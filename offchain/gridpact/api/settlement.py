@@ -11,7 +11,7 @@ from gridpact.billing.period import Period
 from gridpact.billing.prices import RealPrices
 from gridpact.billing.purchases import Purchases
 from gridpact.billing.statement import plans_wh
-from gridpact.errors import InputError
+from gridpact.errors import InputError, option
 from gridpact.market.bids import BidOptions
 from gridpact.market.settings import PriceOptions
 from gridpact.model.types import Progress
@@ -30,10 +30,17 @@ def settle_archives(
     key: "LocalAccount | None" = None,
 ) -> Period:
     """`key` opens what it can of sealed pacts. By default it is the environment's, if any."""
-    pacts, empty, unopened = [], [], list[str]()
+    pacts, void, empty, unopened = [], [], [], list[str]()
     for done, path in enumerate(archives):
         progress("replaying archives", done, len(archives))
-        audit = audit_file(path, progress)
+        try:
+            audit = audit_file(path, progress)
+        except InputError as error:
+            if path.suffix == ".json" or not path.is_file() or not (bought or prices):
+                raise
+            # The shell expands `--prices *.csv`, so all those but the first arrive as archives.
+            flags = f"{option('prices')} and {option('bought')}"
+            raise InputError(f"{error} Repeat {flags} for each file, or name a folder.") from None
         if audit.ledger.sealed_total is not None:
             audit = _opened(path, audit, key, unopened)
         if bought and audit.ledger.sealed_total is not None:
@@ -43,8 +50,13 @@ def settle_archives(
             )
         if plans_wh(audit.ledger) or audit.ledger.sealed_total is not None:
             pacts.append((path, audit))
+        elif audit.ledger.abandoned and any(e.rounds[0].submissions for e in audit.ledger.epochs):
+            void.append((path, audit))
+            empty.append(f"{path}: the pact has no result, so nobody owes a transfer.")
         else:
             empty.append(f"{path}: no member has proposed a schedule, so there is nothing to bill.")
+    if void and not pacts:
+        return Period([settle_day(audit, bids, None, None) for _, audit in void], False, empty)
     if not pacts:
         raise InputError(f"{empty[0]} Give the archive of a pact that has run.")
     pacts.sort(key=lambda pact: pact[1].ledger.terms.horizon.starts[0])

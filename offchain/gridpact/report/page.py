@@ -10,6 +10,7 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined, Te
 from gridpact.audit.secrecy import auditor_address, visibility
 from gridpact.audit.status import standing
 from gridpact.audit.verdict import Audit
+from gridpact.billing.grid import GridLoad
 from gridpact.billing.statement import euros
 from gridpact.model.requirements import Requirements
 from gridpact.model.types import Floats
@@ -18,6 +19,7 @@ from gridpact.protocol.ledger import Ledger, Phase
 from gridpact.protocol.reference import Outcome
 from gridpact.report import history, words
 from gridpact.report.chart import as_text
+from gridpact.report.grid import grid_section
 from gridpact.report.money import (
     BASELINES,
     Money,
@@ -127,7 +129,10 @@ def overview(
     layers = stacked(terms.names, planned, colours)
     layers += sealed_layer(len(ledger.sealed_members), ledger.sealed_total)
     total = np.sum([layer.schedule_mwh for layer in layers], axis=0) if layers else None
+    drawn = GridLoad.of(ledger, schedules)
+    outlines, beside_limit = ((), outlines) if drawn else (outlines, ())
     return {
+        "grid": drawn and grid_section(drawn, money.statement, beside_limit),
         "headline": headline(audit),
         "progress": progress(ledger),
         "visibility": visibility(ledger),
@@ -179,6 +184,7 @@ def progress(ledger: Ledger) -> str:
             return "Expired without an agreement"
     ending = {
         Outcome.CONVERGED: f"Converged in {rounds}",
+        Outcome.OVERRUN: f"Over the grid limit after {rounds}",
         Outcome.ROUND_LIMIT: f"Not converged at the limit of {rounds}",
         Outcome.DIVERGED: f"Diverged after {rounds}",
         Outcome.OVERRUN: f"Over the grid limit after {rounds}",

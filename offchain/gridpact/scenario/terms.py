@@ -29,14 +29,20 @@ def make_terms(
     check_members(members)
     sizes_wh = spec.tuning.sizes([_size_wh(p, spec.refunds_the_late) for p in scenario.parties])
     energy_mwh = sum(sizes_wh) / WH_PER_MWH
+    declared_mwh = sum(member.energy_wh for member in members) / WH_PER_MWH
     rho = spec.tuning.rho(impact, len(members), energy_mwh)
+    if declared_mwh > energy_mwh:
+        rho = np.maximum(rho, tuning.least_rho(impact, declared_mwh))
     tolerance, grid = spec.tuning.tolerance(sizes_wh, len(impact.horizon)), None
     if (limit_wh := scenario.limit_wh) is not None:
         price = tuning.overrun_price(impact, limit_wh / WH_PER_MWH, energy_mwh)
         rho = tuning.grid_rho(rho, limit_wh / WH_PER_MWH, price, energy_mwh)
         shares, tolerance = _shares(scenario.parties, members), tuning.GRID_TOLERANCE
+        # Rounded twice, so that a half cent goes the same way on every machine.
         grid = Grid(
-            tuple(limit_wh.tolist()), shares, round(price * 100) * MARKET_SCALES["price"] // 100
+            tuple(limit_wh.tolist()),
+            shares,
+            round(round(price * 100, 4)) * MARKET_SCALES["price"] // 100,
         )
     closing = (
         int(pact.closing_time.timestamp()) if pact.closing_time else now + pact.lifetime_seconds
