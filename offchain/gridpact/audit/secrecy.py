@@ -31,6 +31,11 @@ def auditor_warnings(terms: Terms) -> list[str]:
     ]
 
 
+def not_the_auditor(terms: Terms, account: str) -> str:
+    who = f"its auditor is {auditor_address(terms)}" if terms.auditor_key else "it has no auditor"
+    return f"account {account} cannot open the proposals of this sealed pact: {who}."
+
+
 def visibility(ledger: Ledger) -> str | None:
     """Whose schedules this reader is shown, and whether the whole world may be."""
     if not ledger.spec.model.sealed:
