@@ -61,12 +61,12 @@ def test_the_python_references_script_prints_what_it_says():
     assert printed == script.rpartition("# ")[2]
 
 
-def test_the_readmes_script_runs(tmp_path):
+def test_the_readmes_output_is_real_and_its_script_runs(tmp_path):
     (script,) = blocks("README.md", "python")
-    subprocess.run(
-        [sys.executable, "-m", "gridpact", "run", "--off-chain", "--out", tmp_path / "out"],
-        check=True,
-    )
+    command = [sys.executable, "-m", "gridpact", "run", "--off-chain", "--out", tmp_path / "out"]
+    printed = subprocess.check_output(command, text=True, env=os.environ | {"COLUMNS": "200"})
+    shown = set(blocks("README.md", "text")[0].splitlines()) - {"..."}
+    assert shown <= set(printed.splitlines())
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
     assert printed.startswith("converged []")
 
