@@ -2,6 +2,7 @@
 
 import re
 import sys
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -53,8 +54,14 @@ def words(node: Any) -> str:
     return re.sub(r"@(notice|dev) ", "", re.sub(r"@(?:param|return) (\w+)", r"`\1`:", text))
 
 
+def wrapped(line: str) -> str:
+    indent = "  " if line.startswith("- ") else ""
+    return textwrap.fill(line, 100, subsequent_indent=indent, break_on_hyphens=False)
+
+
 def main() -> None:
-    text = "\n".join([HEAD, *(line for name in FILES for line in interfaces(name)), ""])
+    lines = "\n".join(part for name in FILES for part in interfaces(name)).split("\n")
+    text = "\n".join([HEAD, *map(wrapped, lines), ""])
     if "--check" not in sys.argv:
         write_file(PAGE, text)
     elif PAGE.read_text() != text:
