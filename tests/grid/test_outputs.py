@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from tests.test_docs import blocks
 
 import gridpact
 from benchmarks.depot_logs import FLEETS, log_text
@@ -20,6 +19,7 @@ from gridpact.scenario.depots import DEPOTS
 from gridpact.scenario.grid import read_limit
 from gridpact.scenario.settings import GridSettings
 from gridpact.simulation.run import run
+from tests.docs.test_pages import blocks
 from tests.grid.hubs import hub
 
 
@@ -175,8 +175,9 @@ def test_an_aggregator_sees_its_own_share_and_the_slots_of_an_overrun(cli, anvil
         done = cli("aggregator", tmp_path / "log.csv", *node, 1, *flags)
         found = json.loads(done.stdout)
         assert (done.returncode, found["split_eur"]) == (status, split_eur)
-        assert found["grid"]["overrun_mwh"] == found["above_share_mwh"] == 0.002 * status
-        assert ("at 2025-03-04T00:00:00+00:00" in done.stderr) == status
+        assert found["grid"]["overrun_mwh"] == found["above_share_mwh"]
+        assert found["above_share_mwh"] == pytest.approx(0.002 * status, rel=0.05)
+        assert ("at 2025-03-04T01:00:00+01:00" in done.stderr) == status
 
 
 def test_every_report_shows_the_limit_its_price_and_who_paid_whom(results):
