@@ -1,4 +1,4 @@
-"""vectors.json against three implementations: one written here, the client's, and the contract's."""
+"""vectors.json against three implementations: one written here, the client and the contract."""
 
 import json
 from pathlib import Path

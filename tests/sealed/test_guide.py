@@ -5,8 +5,8 @@ import shlex
 import pandas as pd
 
 from benchmarks.processes import GRIDPACT, server
-from tests.network.test_manual import shell
 from tests.docs.test_pages import blocks
+from tests.network.test_manual import shell
 
 
 def test_the_guide_ends_with_the_schedules_of_a_run_and_the_payments(tmp_path):

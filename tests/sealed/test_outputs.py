@@ -3,6 +3,7 @@
 import json
 import logging
 import re
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,9 +12,9 @@ import pytest
 
 from benchmarks.nights import scenario
 from gridpact.api.auditing import audit_chain, audit_file
-from gridpact.audit.archive import archive_text
+from gridpact.audit.archive import archive_text, open_archive
 from gridpact.billing.comparisons import compare
-from gridpact.billing.statement import member_line
+from gridpact.billing.statement import delivered_statement, member_line
 from gridpact.explorer.site import create_site
 from gridpact.explorer.source import Archives
 from gridpact.report.folder import write_audit, write_member, write_run
@@ -180,6 +181,21 @@ def test_a_week_has_no_total_for_a_member_with_a_sealed_day(day, cli, tmp_path):
     )
     assert own[1] == pytest.approx(true[1], abs=1e-5)
     assert own[0]["bill_eur"] is own[2]["transfer_eur"] is None
+
+
+def test_under_a_grid_limit_a_member_alone_finds_the_bill_that_the_auditor_finds(tmp_path):
+    limited = replace(scenario("sealed", [2000, 3000, 5000]), limit_wh=np.full(24, 13 * 10**6))
+    done = run(limited, off_chain=True)
+    found, price = open_archive(archive_text(done.audit), "it"), np.arange(24.0)[:, None]
+    write_audit(tmp_path, found)
+    assert "It binds in" in (tmp_path / "report.html").read_text()
+    found.ledger.keys.unlock(1, done.audit.ledger.keys.secret(1))
+    own, true = (
+        delivered_statement(ledger, None, 0, price).to_json()["members"]
+        for ledger in (found.ledger, done.audit.ledger)
+    )
+    assert own[1] == pytest.approx(true[1], abs=1e-5)
+    assert own[1]["congestion_eur"] and own[0]["congestion_eur"] is None
 
 
 def test_a_run_says_that_its_report_is_not_public_and_keeps_its_archive_sealed(day, tmp_path):
