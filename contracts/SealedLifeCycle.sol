@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: UNLICENSED
 pragma solidity 0.8.39;
 
-import {Cause, Phase} from "./interfaces/IPact.sol";
+import {Cause} from "./interfaces/IPact.sol";
 import {ISealedPact, Seal} from "./interfaces/ISealedPact.sol";
 import {Sets} from "./libraries/Sets.sol";
 import {LifeCycle} from "./LifeCycle.sol";

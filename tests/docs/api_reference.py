@@ -58,7 +58,8 @@ def call(name, takes):
     """A default that is no plain value shows as `...`."""
     plain = type, type(None), str, int, float, tuple
     shown = [one if isinstance(one.default, plain) else one.replace(default=...) for one in takes]
-    return fill(f"{name}{inspect.Signature(shown)}".replace("Ellipsis", "..."), "    ")
+    text = f"{name}{inspect.Signature(shown)}".replace("Ellipsis", "...").replace("'", '"')
+    return fill(text, "    ")
 
 
 def paragraphs(docstring):

@@ -152,7 +152,8 @@ def _with_terms(loaded: LoadedScenario, terms: Mapping[str, Any]) -> LoadedScena
         loaded = replace(loaded, limit_wh=_limit_wh(grid, loaded.impact.horizon))
     if "auditor" in given:
         keys = given.pop("auditor")
-        loaded = replace(loaded, auditor=keys and check_config(keys, AuditorSettings, "auditor"))
+        auditor = check_config(keys, AuditorSettings, "auditor") if keys else None
+        loaded = replace(loaded, auditor=auditor)
     spec = find_spec(
         given.pop("protocol") or ("consensus" if loaded.limit_wh is None else "sharing"),
         CONTRACT_VERSION if version is None else version,

@@ -45,7 +45,8 @@ class GridLoad:
 
     @property
     def overrun_wh(self) -> Ints:
-        return np.maximum(self.load_wh - self.limit_wh, 0)
+        overrun: Ints = np.maximum(self.load_wh - self.limit_wh, 0)
+        return overrun
 
     @property
     def overrun(self) -> str | None:
@@ -95,7 +96,8 @@ def spare_mwh(ledger: Ledger, member: int, schedule_mwh: Floats) -> Floats | Non
     if ledger.has_result and ledger.load and member in ledger.members:
         unused = np.maximum(grid.limits_for(ledger.members) - ledger.load.total, 0)
         part = grid.shares[member] / sum(grid.shares[m] for m in ledger.members)
-        return np.floor(unused * part) / WH_PER_MWH
+        spare: Floats = np.floor(unused * part) / WH_PER_MWH
+        return spare
     return np.maximum(grid.limits_for([member]) / WH_PER_MWH - schedule_mwh, 0)
 
 

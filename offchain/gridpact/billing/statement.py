@@ -258,8 +258,8 @@ def delivered_statement(
     if real_price is not None and parts_wh:
         # How a member buys within a slot is its own affair, and changes no transfer.
         rates = _rates(real_price.ravel())
-        owed = {m: cost(parts_wh[m], rates) + found.transfers[m] for m in plans}
-        found = replace(found, bills=owed)
+        bills = {m: cost(parts_wh[m], rates) + found.transfers[m] for m in plans}
+        found = replace(found, bills=bills)
     statement = _statement(ledger, found, bought, planned.congestion)
     lines = [
         replace(line, strayed=m in found.strays) if m in (bought_wh or ()) else line

@@ -20,7 +20,7 @@ from gridpact.cli.console import (
 if TYPE_CHECKING:
     from gridpact.stations import Plan
     from gridpact.stations.experiments import Run
-    from gridpact.stations.scenario import LoadedScenario
+    from gridpact.stations.scenario import Scenario
 
 
 def stations(
@@ -82,7 +82,7 @@ def stations(
         _print_plan(scenario, result, as_json)
 
 
-def _print_plan(scenario: "LoadedScenario", result: "Plan", as_json: bool) -> None:
+def _print_plan(scenario: "Scenario", result: "Plan", as_json: bool) -> None:
     from gridpact.stations.report import cents_up
 
     if as_json:
@@ -98,7 +98,7 @@ def _print_plan(scenario: "LoadedScenario", result: "Plan", as_json: bool) -> No
         )
 
 
-def _print_vehicles(scenario: "LoadedScenario", result: "Plan") -> None:
+def _print_vehicles(scenario: "Scenario", result: "Plan") -> None:
     from gridpact.stations.report import brief_period, cents_up
 
     rows, reasons = [], dict[str, list[str]]()

@@ -74,4 +74,5 @@ def _bills(played: Results, bought_mwh: Floats) -> Floats:
     """What each pays with no transfers, and by the statement of what was bought."""
     ledger, bought = played.audit.ledger, dict(enumerate(to_wh(bought_mwh)))
     lines = delivered_statement(ledger, bought, tolerance_wh(ledger.terms.horizon, 0)).lines
-    return np.array([(line.market, line.bill) for line in lines], float).T / MONEY_UNITS_PER_EUR
+    paid: Floats = np.array([(line.market, line.bill) for line in lines], float).T
+    return paid / MONEY_UNITS_PER_EUR

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from functools import partial
 
+from gridpact.model.impact import PriceImpact
+from gridpact.model.types import Floats
 from gridpact.protocol import tuning
 from gridpact.protocol.consensus import ConsensusModel
 from gridpact.protocol.sealed import SealedModel
@@ -14,11 +16,19 @@ _artifacts = partial(
     FromFactory, factory="factory-3", proxy="proxy-3", create2_deployer="create2-3"
 )
 
+
+def _consensus_rho(impact: PriceImpact, members: int, energy_mwh: float) -> Floats:
+    """Unlike fleets need rounds in proportion to rho, and stop converging near a factor of 1."""
+    factor = min(0.6 * members**0.5, 1.1 * members**0.1)
+    rho = tuning.optimum_curvature(impact, energy_mwh, factor)
+    return tuning.with_floors(rho, impact, energy_mwh, spread_share=0.1)
+
+
 CONSENSUS: Spec = replace(
     v2.CONSENSUS,
     version=3,
     model=ConsensusModel,
-    tuning=replace(v2.CONSENSUS.tuning, sizes=tuning.without_outliers),
+    tuning=replace(v2.CONSENSUS.tuning, rho=_consensus_rho, sizes=tuning.without_outliers),
     artifacts=_artifacts("consensus-3", views="consensus-views-3"),
     refunds_the_late=True,
 )
