@@ -27,7 +27,9 @@ def main(scenario: str = "", account: str = "") -> None:
         container.at = partial(container.at, persist=False)
     factory = _factory(plan["contract"], sender)
     tag = secrets.token_bytes(32)
-    made = factory.createWith(plan["terms"], plan["options"], tag, {"from": sender})
+    # Brownie would turn "0x" into one zero byte.
+    options = [b"" if value == "0x" else value for value in plan["options"]]
+    made = factory.createWith(plan["terms"], options, tag, {"from": sender})
     print(f"Pact address: {made.logs[0].address}")
 
 

@@ -24,12 +24,14 @@ struct Supply {
 /// @param rise The marginal price's rise since the start, over rho. It is 0 where nobody buys.
 /// @param turnover In 1e-33 EUR.
 /// @param overrunPriced Whether the congestion price of some slot has reached the overrun price.
+/// @param stalled Whether there is a limit, and the residuals are tiny. `judge` sets it.
 struct Clearing {
     bytes bought;
     bytes rise;
     bytes congestion;
     uint256 turnover;
     bool overrunPriced;
+    bool stalled;
 }
 
 /// @title Sharing ADMM, which needs only the total X of the members' schedules
@@ -38,7 +40,7 @@ struct Clearing {
 /// next round needs of this one is the carry, `rise - S / 2`.
 ///
 /// Schedules are bounded, so the signal stays within a few times `Limits.MAX_SCALED_PRICE` and no
-/// vector passes 2^52. That is why the loops are unchecked.
+/// vector passes 2^53. That is why the loops are unchecked.
 library Sharing {
     using Market for Slot;
     using PackedInt64 for bytes;
@@ -55,6 +57,10 @@ library Sharing {
     uint256 private constant OVERRUN_STRICTNESS = 2;
     /// @dev Capacity that has a price and lies idle may be worth this many times a residual.
     int256 private constant IDLE_ALLOWANCE = 4;
+    /// @dev The rounds have stalled once the residuals are this many times smaller than allowed.
+    uint256 private constant STALL = 16;
+    /// @dev A lone slot over the limit then takes this many more steps of its price at once.
+    uint256 private constant BOOST = 64;
 
     /// @dev Members that are ejected or absent keep their shares of the limit.
     function supply(bytes memory prices, Options memory options, uint256[4] storage members)
@@ -99,8 +105,20 @@ library Sharing {
         }
     }
 
-    function carry(Clearing memory c) internal pure returns (bytes memory) {
-        return c.rise.copy().sub(c.bought.copy().scale(1, 2));
+    /// @dev A slot can stay a few Wh over its limit for hundreds of rounds, while its price creeps up to
+    /// where a vehicle moves. So a stall boosts the step there. Slots that are over together are
+    /// oscillating instead, so the boost falls with the square of their number in 24.
+    function carry(Supply memory s, Clearing memory c, bytes memory total) internal pure returns (bytes memory next) {
+        next = c.rise.copy().sub(c.bought.copy().scale(1, 2));
+        if (!c.stalled) return next;
+        (uint256 slots, uint256 over) = (total.length / 8, 0);
+        bytes memory excess = PackedInt64.zeros(slots);
+        for (uint256 t = 0; t < slots; ++t) {
+            if (total.get(t) <= Math.max(s.limits.get(t), c.bought.get(t))) continue;
+            excess.set(t, total.get(t) - c.bought.get(t));
+            ++over;
+        }
+        return next.add(excess.scale(BOOST / Math.max(24 * over / slots, 1) ** 2, 1));
     }
 
     /// @dev The marginal price over rho. It overwrites `rise`.
@@ -129,6 +147,7 @@ library Sharing {
         uint256 residual = Math.max(primal, dual);
         if (residual > allowed) return (primal, dual, Outcome.None);
         if (s.limits.length == 0) return (primal, dual, Outcome.Converged);
+        c.stalled = residual <= allowed / STALL;
         if (_idleValue(s, c, total) > IDLE_ALLOWANCE * int256(allowed) * 1e6) outcome = Outcome.None;
         else if (!s.limits.copy().sub(total).anyNegative()) outcome = Outcome.Converged;
         else if (c.overrunPriced && residual <= allowed / OVERRUN_STRICTNESS) outcome = Outcome.Overrun;

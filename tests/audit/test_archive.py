@@ -73,7 +73,7 @@ def test_other_files_are_named_for_what_they_are(text):
         (text[: len(text) // 2], "cut short"),
         ("[" * 100_000, "not a pact archive"),
         ("{}", "not a pact archive"),
-        (text.replace('"version":2', '"version":99'), "Upgrade gridpact"),
+        (text.replace('"version":3', '"version":99'), "Upgrade gridpact"),
     ):
         with pytest.raises(InputError, match=words):
             open_archive(given_text, "pact.json")

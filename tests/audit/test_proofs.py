@@ -152,8 +152,9 @@ def test_a_change_of_total_energy_that_nothing_proves_is_a_warning():
     window = SummedBounds(Window(np.array([0, 0, 10**9]), np.full(3, 10**9), np.full(3, 10**9)))
     members = [Member(0, window, lambda turn: turn.anchor_mwh.clip(0, 600)), Member(1, window)]
     prover = Client(OffChainPact(planned.terms()), members).run()
-    (warning,) = Audit(prover.ledger, prover.cheats).warnings
-    assert (prover.cheats, warning[:25]) == ({}, "m0's total energy changed")
+    warnings = sorted(warning[:18] for warning in Audit(prover.ledger, prover.cheats).warnings)
+    assert prover.cheats == {}
+    assert warnings == ["m0's total energy ", "the round limit is"]
     assert run(scenario("sharing", THREE), off_chain=True).audit.warnings == []
 
 

@@ -59,7 +59,7 @@ def test_an_overstated_size_is_named_from_the_terms_alone(version, times):
 
 
 def test_the_audit_reports_them_and_a_size_that_only_the_proposals_expose():
-    planned = declaring(scenario("sharing", FLEETS, round_limit=3), m2=20)
+    planned = declaring(scenario("sharing", FLEETS, version=2, round_limit=3), m2=20)
     limit, size = run(planned, off_chain=True).audit.to_json()["warnings"]
     assert "round_limit is 3" in limit and "'m2' is unusual" in size and "but it proposed" in size
 

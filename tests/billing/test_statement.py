@@ -202,13 +202,13 @@ def test_slots_that_no_bid_can_meet_are_pointed_out(settled, tmp_path):
     assert "cut through" in settled(tmp_path, "--bought", table, status=1)["warnings"][0]
 
 
-@pytest.mark.parametrize("times", [9, 11])
-def test_a_grossly_overstated_size_is_pointed_out(settled, tmp_path, times):
-    given = scenario("sharing", FLEETS)
+@pytest.mark.parametrize(("version", "times", "warned"), [(2, 9, 0), (2, 11, 1), (3, 11, 0)])
+def test_an_overstated_size_is_pointed_out_where_it_pays(settled, tmp_path, version, times, warned):
+    given = scenario("sharing", FLEETS, version=version)
     liar = replace(given.parties[1], energy_wh=times * given.parties[1].energy_wh)
     written(tmp_path, replace(given, parties=(given.parties[0], liar)))
-    found = [line[:16] for line in settled(tmp_path)["warnings"]]
-    assert found == ["m1 declared over"] * (times > 10)
+    found = [line.partition(" is ")[0] for line in settled(tmp_path)["warnings"]]
+    assert found == ["the declared energy of 'm1'"] * warned
 
 
 def retimed(change):

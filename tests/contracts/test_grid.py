@@ -152,3 +152,13 @@ def test_the_dearest_round_fits_the_clients_gas_limit(members, slots):
             pact.send(member, "submit", 0, 0, history_hash, proposal, gas=gas)
         _, congestion = pact.contract.load(0, 0)
     assert np.all((congestion > 0) & (congestion < pact.terms.grid.overrun_price))
+
+
+def test_a_slot_that_is_barely_over_its_limit_does_not_stall_the_rounds(anvil_url, monkeypatch):
+    """No vehicle moves until that slot's price has risen by 10 EUR/MWh."""
+    limit_kw = np.full(6, 200.0)
+    limit_kw[1] = 1000 * run(hub(limit_kw), off_chain=True).schedules_mwh.sum(axis=0)[1] - 0.05
+    ledger = run(hub(limit_kw), rpc=anvil_url).audit.ledger
+    assert (ledger.status, ledger.rounds < 25) == ("converged", True)
+    monkeypatch.setattr("gridpact.protocol.clearing._BOOST", 0)
+    assert run(hub(limit_kw), off_chain=True).audit.ledger.rounds > 3 * ledger.rounds

@@ -93,16 +93,14 @@ def test_every_transaction_fits_the_clients_limit_and_the_cap(anvil_url, protoco
 
 def test_a_thousand_members_can_join_be_billed_and_be_ejected_within_the_clients_limits():
     """Closing a round costs no more for them than for 250, and the benchmark runs whole pacts."""
-    planned = declared("sharing", [MAX_TOTAL_ENERGY_WH // 1000] * 1000, 200, round_seconds=3600)
+    energies = [MAX_TOTAL_ENERGY_WH // 1000] * 1000
+    planned = declared("sharing", energies, 200, round_seconds=3600, round_limit=1)
     with anvil("--accounts", 1001) as chain:
         pact = Deployed(planned, chain.url).join_all()
-        history_hash = pact.contract.history_hash()
-        for member in range(1000):
-            pact.send(member, "submit", 0, 0, history_hash, pack(np.full(200, 10**5 + member)))
+        history_hash, gas = pact.contract.history_hash(), submission_gas(pact.terms)
         for member in (999, 256, 0):
-            pact.submit(member, np.full(200, member), gas=submission_gas(pact.terms))
-        bill = {"to": pact.address, "data": pact.contract.encode("bill", 1), "gas": GAS_CAP}
-        assert any(pact.connection.w3.eth.call(bill))
+            pact.submit(member, np.full(200, member), gas=gas)
+        three_have_answered = pact.connection.request("evm_snapshot")
         pact.skip_to(pact.ledger.deadline + 1)
         pact.send(0, "callTime", gas=action_gas(pact.terms, Step.ENFORCE_DEADLINE))
         assert pact.ledger.members == (0, 256, 999)
@@ -112,3 +110,10 @@ def test_a_thousand_members_can_join_be_billed_and_be_ejected_within_the_clients
             [share := (1000 * pact.stake - 997 * refund) / 3, refund, share, share]
         )
         assert (pact.ledger.withdrawn, pact.balance()) == ({0, 1, 256, 999}, 996 * refund)
+
+        pact.connection.request("evm_revert", three_have_answered)
+        for member in set(range(1000)) - {999, 256, 0}:
+            proposal = pack(np.full(200, 10**5 + member))
+            pact.send(member, "submit", 0, 0, history_hash, proposal, gas=gas)
+        bill = {"to": pact.address, "data": pact.contract.encode("bill", 1), "gas": GAS_CAP}
+        assert any(pact.connection.w3.eth.call(bill))

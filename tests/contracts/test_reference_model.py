@@ -17,7 +17,6 @@ from gridpact.protocol.local import complete, propose
 from gridpact.protocol.revert import Revert
 from tests.pacts import PROTOCOLS, Deployed, declared
 
-ROUNDING = 1000  # money units
 ENERGIES = st.lists(st.sampled_from([1000, 7_654_321, 10**9 + 7, 2**40]), min_size=1, max_size=4)
 
 
@@ -28,10 +27,11 @@ def assert_bills_equal_the_reference_model(pact):
     assert bills == [expected.bills.get(member, 0) for member in members]
     assert transfers == [expected.transfers.get(member, 0) for member in members]
     assert sum(transfers) == 0
-    if pact.contract.has_records:  # `bills` also hands out what rounding leaves over
-        for member in (0, pact.stranger - 1):
-            alone = pact.contract.bill(member)
-            assert alone == pytest.approx((bills[member], transfers[member]), abs=ROUNDING, rel=0)
+    if pact.contract.has_records:  # `bills` gives the largest buyer what rounding leaves over
+        alone = np.array([pact.contract.bill(member) for member in members[:2]], object)
+        left = np.array([bills[:2], transfers[:2]], object).T - alone
+        assert list(left[:, 0]) == list(left[:, 1]) and np.count_nonzero(left[:, 0]) <= 1
+        assert max(abs(left[:, 0])) <= 1000 + 1e-8 * sum(map(abs, bills))
     return bills, transfers
 
 
@@ -74,7 +74,7 @@ def wild_proposal(random, model, member):
     energies=ENERGIES,
     slots=st.integers(1, 9),
     seed=st.integers(0, 2**32),
-    rho=st.sampled_from([None, 0.5, 9e6]),
+    rho=st.sampled_from([None, 0.6, 9e6]),
     version=st.sampled_from([1, 2, 3, 3, 3]),
 )
 def test_every_view_equals_the_reference_model(

@@ -117,9 +117,10 @@ def test_a_sealed_pact_shows_only_the_proposals_of_its_convicted_cheat(tmp_path)
     (tmp_path / "pact.json").write_text(archive_text(done.audit))
     source = Archives([tmp_path])
     found, url = crawl(create_site(source).test_client()), "/pacts/archive-1"
-    ((name, _, *values),) = rows(found[f"{url}/rounds/0/1.csv"])[1:]
+    (name, _, *values), (others, *_) = rows(found[f"{url}/rounds/0/1.csv"])[1:]
     assert (name, sum(map(float, values))) == ("b", pytest.approx(planned.fleets[1].energy_mwh))
-    assert len(rows(found[f"{url}/rounds/1/0.csv"])) == 1
+    assert [row[0] for row in rows(found[f"{url}/rounds/1/0.csv"])[1:]] == [others]
+    assert others == "(sealed total)"
     assert "3 proposals cannot be read" in found[f"{url}/rounds/1/0"].text
     assert {row[4] for row in rows(found[f"{url}.csv"])[1:]} == {""}
     public = replace(source.catalogue().pacts["archive-1"].audit, cheats={})

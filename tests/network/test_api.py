@@ -49,7 +49,7 @@ def test_every_chain_gives_the_schedules_of_a_run(chain, example, request, tmp_p
     assert audit_pact(rpc, address)["cheats"] == []
     assert audit_chain(rpc, address, scan=True).trail.gap is None
     pact = pact_contract(rpc, address).functions
-    assert pact.version().call() == ["sharing", 2]
+    assert pact.version().call() == ["sharing", 3]
     assert [r["bill_eur"] for r in results] == pytest.approx(
         [b / 1e6 for b in pact.bills().call()[0]]
     )

@@ -6,6 +6,8 @@ from dataclasses import replace
 from itertools import count
 
 import pytest
+import rlp
+from eth_hash.auto import keccak
 
 from benchmarks.nights import scenario
 from benchmarks.processes import anvil
@@ -42,7 +44,7 @@ def finish(*backends, between=lambda: None):
     while not all([client.step() for client in clients]):
         between()
         assert time.monotonic() < give_up
-    calm = Client(OffChainPact(PLANNED.terms()), members()).run().ledger
+    calm = Client(OffChainPact(backends[0].follower.ledger.terms), members()).run().ledger
     for ledger in (client.prover.ledger for client in clients):
         assert (ledger.status, ledger.withdrawn) == ("converged", {0, 1})
         assert all((ledger.schedule(i) == calm.schedule(i)).all() for i in (0, 1))
@@ -130,16 +132,27 @@ def test_a_missing_block_is_never_blamed_on_the_pact(url, version):
             assert audit_pact(front, follower.contract.address)["status"] == "joining"
 
 
-def test_a_replay_outlives_the_states_that_a_node_keeps(url):
-    finish(backend := deploy_test_pact(PLANNED, url))
+def reads_proposals(request, contract):
+    if not contract.has_records:
+        return contract.encode("submissions", 0, 0, 0, 0)[:4].hex() in str(request)
+    records = {create_address(contract.address, nonce) for nonce in range(3, 40)}
+    return request["method"] == "eth_getCode" and request["params"][0].lower() in records
+
+
+def create_address(sender, nonce):
+    return "0x" + keccak(rlp.encode([bytes.fromhex(sender[2:]), nonce]))[12:].hex()
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_replay_outlives_the_states_that_a_node_keeps(url, version):
+    finish(backend := deploy_test_pact(replace(PLANNED, contract_version=version), url))
     direct, pages = Connection(url), []
-    page = backend.follower.contract.encode("submissions", 0, 0, 0, 0)[:4].hex()
 
     def meddle(request, forward):
-        if request["method"] == "eth_call":
-            call, block = request["params"]
-            if page in call["data"]:
-                pages.append(call["data"])
+        if request["method"] in ("eth_call", "eth_getCode"):
+            block = request["params"][1]
+            if reads_proposals(request, backend.follower.contract):
+                pages.append(request)
                 direct.request("anvil_mine", 130 if len(pages) < 3 else 1)
             if block != "latest" and int(block, 16) < direct.head().number - 128:
                 return error(-32000, "missing trie node")
@@ -147,7 +160,7 @@ def test_a_replay_outlives_the_states_that_a_node_keeps(url):
 
     with proxy(url, meddle) as front:
         ledger = follow(front, backend.follower.contract.address).sync()
-    assert (ledger.status, len(pages)) == ("converged", ledger.rounds)
+    assert (ledger.status, len(pages)) == ("converged", ledger.rounds * {2: 1, 3: 2}[version])
 
 
 @pytest.mark.parametrize("fault", ["no receipt", "dropped from the pool", "nonce taken"])
@@ -267,15 +280,19 @@ def test_no_stake_goes_to_a_deployment_that_can_still_be_reorganised_away(url, e
     node.request("anvil_setCode", address, "0x")
 
 
+@pytest.mark.parametrize("version", [2, 3])
 @pytest.mark.parametrize("lasting", [False, True])
-def test_answers_that_disagree_are_asked_again_but_never_accepted(url, lasting):
-    step(backend := deploy_test_pact(PLANNED, url))
+def test_answers_that_disagree_are_asked_again_but_never_accepted(url, lasting, version):
+    step(backend := deploy_test_pact(replace(PLANNED, contract_version=version), url))
     step(backend)
-    result, altered = backend.follower.contract.encode("result", 0, 0).hex(), []
+    contract, altered = backend.follower.contract, []
+    result = contract.encode("result", 0, 0).hex()
+    if contract.has_records:  # the terms take two records, and the round's last has its result
+        result = create_address(contract.address, 4)
 
     def meddle(request, forward):
         reply = forward()
-        if result in str(request) and (lasting or not altered):
+        if result in str(request).lower() and (lasting or not altered):
             altered.append(request)
             reply["result"] = reply["result"][:-2] + f"{int(reply['result'][-2:], 16) ^ 1:02x}"
         return reply

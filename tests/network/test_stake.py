@@ -76,7 +76,7 @@ def test_hostile_members_on_a_faulty_node_that_reorganises(url, seed):
                 return pact.send(member, "challengeConsistency", 0, 0, dice.randrange(2), 0, 0)
         return pact.send(member, "callTime")
 
-    with proxy(url, unreliable(random.Random(seed), 0.1, faults := set())) as front:
+    with proxy(url, unreliable(random.Random(seed), 0.15, faults := set())) as front:
         client, give_up = honest_client(pact, front), time.monotonic() + 200
         while not client.step():
             assert time.monotonic() < give_up
@@ -95,7 +95,9 @@ def test_hostile_members_on_a_faulty_node_that_reorganises(url, seed):
                 with suppress(Revert, AssertionError):
                     misbehave(dice.choice(ledger.members[1:]))
     assert (pact.ledger.member_status(0), len(faults) > 3) == ("active", True)
-    assert pact.balance(PAYEE) - before == 5 * pact.stake // len(pact.ledger.members)
+    active, slashed = len(pact.ledger.members), len(pact.ledger.slashed)
+    refunds = (5 - active - slashed) * 9 * pact.stake // 10
+    assert pact.balance(PAYEE) - before == (5 * pact.stake - refunds) // active
 
 
 def member_of(example, url, version=2, **rules):

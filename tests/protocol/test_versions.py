@@ -36,8 +36,15 @@ def test_the_table_names_every_artifact_and_no_other():
 def test_each_view_has_a_typed_method_and_each_proof_a_challenge(spec):
     functions = [e for e in artifact(spec.artifacts.pact).abi if e["type"] == "function"]
     views = {e["name"] for e in functions if e["stateMutability"] == "view"}
-    assert views - set(vars(Contract)) == {"basis"}  # which is `history_hash`
+    methods = {
+        "basis": "history_hash",
+        "options": "terms",
+        "overview": "state",
+        "isValid": "is_valid",
+    }
+    assert {methods.get(view, view) for view in views} <= set(vars(Contract))
     challenges = {e["name"] for e in functions if e["name"].startswith("challenge")}
+    challenges -= {"challengeWithKey"} if spec.model.sealed else set()
     assert challenges == {f"challenge{proof.capitalize()}" for proof in spec.proofs}
 
 

@@ -39,7 +39,7 @@ def keys(document, path=""):
     }
 
 
-@pytest.mark.parametrize("version", [1, None])
+@pytest.mark.parametrize("version", [1, 2, None])
 def test_a_released_scenario_gives_what_it_gave(version):
     folder = VERSIONS[0]
     then = json.loads((folder / "run.json").read_text())
@@ -47,7 +47,8 @@ def test_a_released_scenario_gives_what_it_gave(version):
     assert keys(then) <= keys(now)
     assert now["cost_eur"] | then["cost_eur"] == pytest.approx(now["cost_eur"], rel=1e-7)
     old, new = (np.array([m["schedule_mwh"] for m in run["members"]]) for run in (then, now))
-    assert new.sum(axis=0) == pytest.approx(old.sum(axis=0), abs=1e-4)
+    # Version 3 takes another way to the same optimum, and stops within its tolerance of that.
+    assert new.sum(axis=0) == pytest.approx(old.sum(axis=0), abs=1e-4, rel=0 if version else 1e-3)
     assert version != 1 or (old == new).all()
 
 

@@ -179,7 +179,7 @@ def test_bad_input_is_refused_before_any_work(cli, night, tmp_path):
         ((table, "--out", tmp_path), "is also an input"),
         (("--out", table), "cannot write"),
         (("--nights", 0), "--nights"),
-        (("--contract-version", 3), "no contract version 3"),
+        (("--contract-version", 99), "no contract version 99"),
     ):
         result = cli("study", "attacks", *arguments)
         assert (result.returncode, problem in result.stderr) == (2, True), result.stderr

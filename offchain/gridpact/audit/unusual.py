@@ -29,11 +29,16 @@ def unusual_terms(terms: Terms) -> list[str]:
 
 
 def overstated_sizes(ledger: Ledger) -> list[str]:
-    """Members that declared far more than they proposed, unless the total is about right."""
+    """Members that declared far more than they proposed, where that can have stopped the rounds.
+
+    A quiet day is no fault. The stopping rule is loosened only once the total is far too high, and
+    a member that buys nothing has nothing to gain from that.
+    """
     terms, plans = ledger.terms, {member: ledger.schedule(member) for member in ledger.members}
     proposed = {member: int(plan.sum()) for member, plan in plans.items() if plan is not None}
     declared = {member: terms.members[member].energy_wh for member in proposed}
-    if sum(declared.values()) <= 2 * sum(proposed.values()):
+    loosened = sum(declared.values()) > 2 * sum(proposed.values())
+    if not (loosened and ledger.spec.stops_by_declared_energy):
         return []
     return [
         _size_warning(terms, member, f"but it proposed {energy_wh / WH_PER_MWH:,.6g} MWh")
@@ -121,8 +126,10 @@ def _penalty(terms: Terms) -> Iterator[str]:
 
 def _size_warning(terms: Terms, member: int, evidence: str) -> str:
     declared = terms.members[member]
+    effect = "slow the rounds, and inflates a default share of a grid limit"
+    if spec_of(terms).stops_by_declared_energy:
+        effect = "stop the rounds early, in that member's favour"
     return (
         f"the declared energy of {declared.name!r} is unusual: "
-        f"{declared.energy_wh / WH_PER_MWH:,.6g} MWh, {evidence}. An overstated size can stop the "
-        "rounds early, in that member's favour."
+        f"{declared.energy_wh / WH_PER_MWH:,.6g} MWh, {evidence}. An overstated size can {effect}."
     )

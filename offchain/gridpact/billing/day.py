@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridpact.audit.unusual import overstated_sizes
 from gridpact.audit.verdict import Audit
 from gridpact.billing.delivery import tolerance_wh
 from gridpact.billing.grid import GridLoad
@@ -16,8 +17,6 @@ from gridpact.market.bids import BidOptions, bid_tables
 from gridpact.model.types import Ints
 from gridpact.protocol.fixed import WH_PER_MWH
 from gridpact.protocol.terms import Terms
-
-_MOST_OVERSTATED = 10  # docs/results/bills.md measures what overstating gains
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,16 +75,7 @@ def _doubts(audit: Audit) -> list[str]:
         for member in audit.cheats
         if member in plans
     ]
-    # A quiet day is no fault. The stopping rule is loosened only once the total is far too high,
-    # and a member that buys nothing has nothing to gain from that.
-    declared = {member: terms.members[member].energy_wh for member in plans}
-    if sum(declared.values()) > 2 * sum(plan.sum() for plan in plans.values()):
-        warnings += [
-            f"{terms.names[member]} declared over {_MOST_OVERSTATED} times the energy that it "
-            "planned, which can stop a pact early. If that is usual, agree on a lower energy_mwh."
-            for member, plan in plans.items()
-            if declared[member] > _MOST_OVERSTATED * plan.sum() > 0
-        ]
+    warnings += overstated_sizes(ledger)
     if ledger.status == "overrun" and (load := GridLoad.of(ledger, {})):
         warnings.append(f"the members could not meet the limit. {load.overrun}")
     elif plans and ledger.status != "converged":

@@ -184,7 +184,10 @@ class Follower:
         ledger, self.state = self.ledger, state
         if state.outcome != ledger.outcome:
             raise MismatchError("the contract's outcome does not follow from the stopping rule.")
-        if ledger.epochs and state.running_hash not in (None, ledger.epochs[-1].running_hash):
+        hashes = [None, *(model.running_hash for model in ledger.epochs[-1:])]
+        if state.phase == Phase.EXPIRED and not any(epoch.submissions for epoch in state.epochs):
+            hashes.append(bytes(32))  # it closed while members were still joining
+        if ledger.epochs and state.running_hash not in hashes:
             raise MismatchError("the contract's history hash does not follow from its records.")
         ledger.slashed, ledger.held_until = set(state.slashed), state.held_until
         ledger.phase, ledger.deadline = state.phase, state.deadline

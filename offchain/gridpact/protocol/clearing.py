@@ -22,6 +22,7 @@ _PRICE_STEP = 10**18  # from 1e-9 EUR/MWh to the unit of a slot's price
 _MAX_CHANGE = 2**72 - 1
 _OVERRUN_STRICTNESS = 2
 _IDLE_ALLOWANCE = 4
+_STALL, _BOOST = 16, 64
 
 
 class Clearing(NamedTuple):
@@ -30,10 +31,6 @@ class Clearing(NamedTuple):
     congestion: Ints
     turnover: int
     overrun_priced: bool
-
-    @property
-    def carry(self) -> Ints:
-        return self.rise - scaled(self.bought, 1, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +82,15 @@ class Supply:
             elif clearing.overrun_priced and residual <= allowed // _OVERRUN_STRICTNESS:
                 outcome = Outcome.OVERRUN
         return primal, dual, allowed, outcome
+
+    def carry(self, clearing: Clearing, total: Ints, residual: int, allowed: int) -> Ints:
+        """What the next round needs. In a stall, the slots over the limit take a longer step."""
+        carried = clearing.rise - scaled(clearing.bought, 1, 2)
+        if self.limits_wh is not None and residual <= allowed // _STALL:
+            over = total > np.maximum(self.limits_wh, clearing.bought)
+            boost = _BOOST // max(24 * int(over.sum()) // len(total), 1) ** 2
+            carried += boost * over * (total - clearing.bought)
+        return carried
 
     def _idle_value(self, clearing: Clearing, total: Ints) -> int:
         """The unused capacity at the congestion price, in 1e-15 EUR."""

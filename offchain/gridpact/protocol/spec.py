@@ -100,6 +100,8 @@ class Spec:
     # Whether a late member loses only a penalty, can be convicted later, and each conviction
     # extends the challenge window.
     refunds_the_late: bool = False
+    # Whether declaring too much energy loosens the stopping rule.
+    stops_by_declared_energy: bool = True
     # Alpha of the paper's Algorithm 1, or None where the statistic does not apply.
     # docs/results/studies.md derives the values.
     influence_threshold: float | None = None

@@ -31,6 +31,7 @@ CONSENSUS: Spec = replace(
     tuning=replace(v2.CONSENSUS.tuning, rho=_consensus_rho, sizes=tuning.without_outliers),
     artifacts=_artifacts("consensus-3", views="consensus-views-3"),
     refunds_the_late=True,
+    stops_by_declared_energy=False,
 )
 
 SHARING: Spec = replace(
@@ -43,6 +44,7 @@ SHARING: Spec = replace(
     limits=replace(v2.SHARING.limits, grid_members=250),
     artifacts=_artifacts("sharing-3", views="sharing-views-3"),
     refunds_the_late=True,
+    stops_by_declared_energy=False,
 )
 
 SEALED: Spec = replace(
