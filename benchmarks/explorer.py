@@ -1,4 +1,4 @@
-"""Time the explorer's pages for a pact of 1,000 members. Prints a table of docs/results/report.md.
+"""Time the explorer's pages for a pact of 1,000 members. Prints a table of docs/results/pacts.md.
 
 Each page is timed twice: when the pact has just been read or has changed, and then again.
 """

@@ -25,11 +25,13 @@ class Server(subprocess.Popen[bytes]):
     url: str
 
 
-def wait_for(condition: Callable[[], Found | None], seconds: float = 120) -> Found:
+def wait_for(
+    condition: Callable[[], Found | None], seconds: float = 120, every: float = 0.03
+) -> Found:
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "it did not happen in time"
-        time.sleep(0.03)
+        time.sleep(every)
     return found
 
 

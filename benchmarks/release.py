@@ -1,20 +1,23 @@
-"""The first release, unpacked from git's history to run beside today's code."""
+"""Earlier releases, unpacked from git's history to run beside today's code."""
 
 import io
 import subprocess
 import tarfile
 from pathlib import Path
 
-COMMIT = "b5c8a3d4233345c49f2caf8a978c1bb6dd2fcaf1"
+COMMITS = {
+    1: "b5c8a3d4233345c49f2caf8a978c1bb6dd2fcaf1",
+    2: "0baccbd30667fa6d059380b62b6efb81d75b5439",
+}
+MAIN = "import runpy; runpy.run_module('gridpact', run_name='__main__')"
 
 
-def released_main(folder: Path) -> str | None:
-    """Python code that runs that release's command line. None if the clone lacks the commit."""
-    command = ("git", "-C", Path(__file__).parents[1], "archive", COMMIT, "offchain")
+def unpack(folder: Path, release: int) -> str | None:
+    """Python code after which `import gridpact` gives that release. None if git lacks it."""
+    command = ("git", "-C", Path(__file__).parents[1], "archive", COMMITS[release], "offchain")
     done = subprocess.run(command, capture_output=True)
     if done.returncode:
         return None
     with tarfile.open(fileobj=io.BytesIO(done.stdout)) as archive:
         archive.extractall(folder)
-    source = str(folder / "offchain")
-    return f"import sys; sys.path.insert(0, {source!r}); from gridpact.cli._app import main; main()"
+    return f"import sys; sys.path.insert(0, {str(folder / 'offchain')!r})\n"

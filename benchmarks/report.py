@@ -1,4 +1,4 @@
-"""Time the report beside the run that it describes. Prints the table of docs/results/report.md."""
+"""Time the report beside the run that it describes. Prints the table of docs/results/pacts.md."""
 
 import os
 import time

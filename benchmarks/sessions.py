@@ -2,7 +2,7 @@
 
 python -m benchmarks.sessions [solver] [logs] [forecast]
 
-The last two need GRIDPACT_DATA. Times are CPU seconds. See docs/results/sessions.md.
+The last two need GRIDPACT_DATA. Times are CPU seconds. See docs/results/fleets.md.
 """
 
 import os

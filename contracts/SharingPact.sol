@@ -40,7 +40,7 @@ contract SharingPact is Pact {
         Supply memory supply = Sharing.supply(Records.market(), _options(), _sets[turn.epoch].members);
         Clearing memory clearing = supply.clear(turn.state.carried(turn.round, total.length / 8), total);
         (r.primal, r.dual, r.outcome) = supply.judge(clearing, total, changes, _rules.tolerance);
-        r.vector = supply.carry(clearing, total);
+        r.vector = supply.carry(clearing, total, turn.round);
     }
 
     function _width(uint256) internal view virtual override returns (uint256) {

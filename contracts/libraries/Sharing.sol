@@ -58,9 +58,11 @@ library Sharing {
     /// @dev Capacity that has a price and lies idle may be worth this many times a residual.
     int256 private constant IDLE_ALLOWANCE = 4;
     /// @dev The rounds have stalled once the residuals are this many times smaller than allowed.
-    uint256 private constant STALL = 16;
+    uint256 private constant STALL = 4;
     /// @dev A lone slot over the limit then takes this many more steps of its price at once.
-    uint256 private constant BOOST = 64;
+    uint256 private constant BOOST = 32;
+    /// @dev A boost can overshoot and cycle. From this round on the steps are plain, and so converge.
+    uint256 private constant BOOST_ROUNDS = 48;
 
     /// @dev Members that are ejected or absent keep their shares of the limit.
     function supply(bytes memory prices, Options memory options, uint256[4] storage members)
@@ -108,9 +110,13 @@ library Sharing {
     /// @dev A slot can stay a few Wh over its limit for hundreds of rounds, while its price creeps up to
     /// where a vehicle moves. So a stall boosts the step there. Slots that are over together are
     /// oscillating instead, so the boost falls with the square of their number in 24.
-    function carry(Supply memory s, Clearing memory c, bytes memory total) internal pure returns (bytes memory next) {
+    function carry(Supply memory s, Clearing memory c, bytes memory total, uint256 round)
+        internal
+        pure
+        returns (bytes memory next)
+    {
         next = c.rise.copy().sub(c.bought.copy().scale(1, 2));
-        if (!c.stalled) return next;
+        if (!c.stalled || round >= BOOST_ROUNDS) return next;
         (uint256 slots, uint256 over) = (total.length / 8, 0);
         bytes memory excess = PackedInt64.zeros(slots);
         for (uint256 t = 0; t < slots; ++t) {

@@ -161,4 +161,4 @@ def test_a_slot_that_is_barely_over_its_limit_does_not_stall_the_rounds(anvil_ur
     ledger = run(hub(limit_kw), rpc=anvil_url).audit.ledger
     assert (ledger.status, ledger.rounds < 25) == ("converged", True)
     monkeypatch.setattr("gridpact.protocol.clearing._BOOST", 0)
-    assert run(hub(limit_kw), off_chain=True).audit.ledger.rounds > 3 * ledger.rounds
+    assert run(hub(limit_kw), off_chain=True).audit.ledger.rounds > 2 * ledger.rounds

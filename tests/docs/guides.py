@@ -47,7 +47,7 @@ def shell(script, folder):
 
 def run_blocks(folder, *pages):
     """For each block of code: the code, its output, and what the page shows of that."""
-    text = "".join((ROOT / "docs" / page).read_text() for page in pages)
+    text = "".join((ROOT / "docs/guides" / f"{page}.md").read_text() for page in pages)
     steps, urls = [], {}
     (folder / "examples").symlink_to(ROOT / "examples")
     with ExitStack() as stack:

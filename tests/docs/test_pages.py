@@ -5,18 +5,14 @@ import os
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from benchmarks.processes import ROOT
 from tests.docs import api_reference
+from tests.docs.guides import blocks
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(f"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)
 
 
 def anchors(page):
@@ -35,30 +31,10 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
     assert broken == []
 
 
-def test_the_tutorial_ends_with_a_proven_cheat_and_a_bill(tmp_path):
-    """Each command runs alone, and must exit with the status that the page gives, or else 0."""
-    _, *steps = blocks("docs/tutorial.md", "sh")
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = os.environ | {"PATH": path, "COLUMNS": "200"}
-    printed = {}
-    for line in ["gridpact run --off-chain --out out", *"".join(steps).splitlines()]:
-        done = subprocess.run(
-            ["bash", "-c", line], cwd=tmp_path, env=environment, capture_output=True, text=True
-        )
-        status = re.search(r"# exits with status (\d)", line)
-        assert done.returncode == (int(status[1]) if status else 0), done.stderr
-        # A crash exits with 1 too.
-        assert not re.search("Traceback|^error: ", done.stderr, re.M), done.stderr
-        printed[line.split()[1]] = done.stdout
-    assert "challengeStationarity" in printed["history"]
-    assert "Proven to have cheated: city" in printed["audit"]
-    assert "Transfer" in printed["statement"]
-
-
-def test_the_python_references_script_prints_what_it_says():
-    script = blocks("docs/reference/python.md", "python")[0]
-    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
-    assert printed == script.rpartition("# ")[2]
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_prose_is_wrapped(page):
+    prose = re.sub("```.*?```", "", page.read_text(), flags=re.S).splitlines()
+    assert [line for line in prose if len(line) > 100 and not line.startswith(("|", "!["))] == []
 
 
 def test_the_readmes_output_is_real_and_its_script_runs(tmp_path):

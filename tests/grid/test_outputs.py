@@ -2,7 +2,6 @@
 
 import csv
 import json
-import shlex
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +18,7 @@ from gridpact.scenario.depots import DEPOTS
 from gridpact.scenario.grid import read_limit
 from gridpact.scenario.settings import GridSettings
 from gridpact.simulation.run import run
-from tests.docs.test_pages import blocks
+from tests.docs.guides import follow
 from tests.grid.hubs import hub
 
 
@@ -30,14 +29,7 @@ def results():
 
 def test_the_guide_ends_with_each_chargers_plan(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("COLUMNS", "200")
-    printed = ""
-    for line in "".join(blocks("docs/guides/grid.md", "sh")).replace("\\\n", "").splitlines():
-        done = cli(*shlex.split(line)[1:])
-        assert (done.returncode, "warning" in done.stderr) == (0, False), done.stderr
-        printed += done.stdout
-    for line in "".join(blocks("docs/guides/grid.md", "text")).splitlines():
-        assert " ".join(line.split()) in " ".join(printed.split())
+    assert "warning" not in follow(tmp_path, "grid")
     plans, log = pd.read_csv("plans.csv"), pd.read_csv("out/example/logs/buses.csv", index_col="id")
     assert np.allclose(plans.groupby("id").energy_kwh.sum(), log.energy_kwh, atol=2e-3)
     schedules = pd.read_csv("out/schedules.csv", index_col="start")

@@ -200,7 +200,7 @@ def test_every_publisher_is_tested_and_in_the_manual():
     names = set(re.findall(r'^name = "(.*?)"', text, re.MULTILINE))
     manual = (Path(__file__).parents[2] / "docs/reference/prices.md").read_text(encoding="utf-8")
     assert names == {name for name, *_ in PUBLISHERS}
-    assert [name for name in names if f"| {name} " not in manual] == []
+    assert [name for name in names if f"- **{name}:**" not in manual] == []
 
 
 SHOWN_BY_THE_FILE = {

@@ -128,20 +128,6 @@ def test_the_example_on_eth_tester(tmp_path):
     assert script("three_members.py", folder=tmp_path).count("converged") == 3
 
 
-def test_the_example_of_an_attack(tmp_path):
-    assert "\ncity cheated in epoch 0, round 2" in script("own_attack.py", folder=tmp_path)
-
-
-def test_the_example_of_a_sweep(tmp_path):
-    assert "rho 0.01: converged" in script("sweep_rho.py", folder=tmp_path)
-    assert (tmp_path / "rho.png").read_bytes().startswith(b"\x89PNG")
-
-
-def test_the_example_of_a_detector(tmp_path):
-    rows = [line.split() for line in script("own_detector.py", folder=tmp_path).splitlines()]
-    assert ["none", "1.0", "1.0"] in rows and ["proportional:0.16", "1.0", "0.0"] in rows
-
-
 def test_the_examples_of_one_member_and_of_an_audit(example, deploy, node_url, tmp_path):
     with clients(example.folder, address := deploy(node_url)) as start:
         others = start(node_url, "city", 2), start(node_url, "south", 3)

@@ -11,7 +11,7 @@ from eth_utils import keccak
 from benchmarks.processes import ROOT
 from gridpact.chain.connection import Connection
 from gridpact.chain.keys import PASSWORD_VARIABLE
-from tests.network.test_manual import shell
+from tests.docs.guides import SERVERS, shell
 
 
 def test_a_new_key_is_encrypted_shown_again_and_never_replaced(cli, tmp_path, monkeypatch):
@@ -42,5 +42,6 @@ def test_no_key_is_made_without_a_sure_password(cli, tmp_path, monkeypatch, type
 def test_a_key_is_funded_as_the_manual_says(node_url, tmp_path, monkeypatch):
     monkeypatch.setenv(PASSWORD_VARIABLE, "secret")
     (script,) = re.findall("```sh\n(.*?)```", (ROOT / "docs/reference/nodes.md").read_text(), re.S)
-    address = re.search(r"Address: (\w+)", shell(script, node_url, tmp_path))[1]
+    printed = shell(script.replace(SERVERS["node"], node_url), tmp_path)
+    address = re.search(r"Address: (\w+)", printed)[1]
     assert Connection(node_url).balance(address) == 10 * 10**18

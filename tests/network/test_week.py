@@ -14,7 +14,7 @@ import pytest
 
 from benchmarks.processes import ROOT, anvil
 from gridpact.chain.follower import follow
-from tests.network.test_manual import shell
+from tests.docs.guides import shell
 
 SETUP, MORNINGS, SETTLE = re.findall(
     "```sh\n(.*?)```", (ROOT / "docs/guides/week.md").read_text(), re.S
@@ -42,7 +42,7 @@ def command(script, name, **values):
 
 def test_a_week_runs_and_settles_as_the_guide_says(cli, tmp_path, monkeypatch):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
-    shell(SETUP + "echo 'tolerance = 0.02' >> consortium.toml", "", tmp_path)  # for few rounds
+    shell(SETUP + "echo 'tolerance = 0.02' >> consortium.toml", tmp_path)  # for few rounds
     monkeypatch.chdir(folder := tmp_path / "week")
     with anvil() as node, ExitStack() as stack:
         members = []
@@ -64,7 +64,7 @@ def test_a_week_runs_and_settles_as_the_guide_says(cli, tmp_path, monkeypatch):
     assert [len(ledger.terms.horizon) for ledger in ledgers] == [24, 24, 23, 24, 24, 24]
     assert all(ledger.withdrawn == {0, 1, 2, 3} for ledger in ledgers)
 
-    found = json.loads(shell(SETTLE.rstrip() + " --json", "", folder))
+    found = json.loads(shell(SETTLE.rstrip() + " --json 2>/dev/null", folder))
     assert [day["address"] for day in found["days"]] == pacts
     assert found["missing_days"] == ["2025-03-28"]
     price = {datetime.fromisoformat(t): float(p) for t, p in rows(folder / "prices.csv")}

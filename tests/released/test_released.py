@@ -11,7 +11,7 @@ import pytest
 
 import gridpact
 from benchmarks.processes import anvil, clients, finish, node
-from benchmarks.release import released_main
+from benchmarks.release import MAIN, unpack
 from gridpact.devnode.accounts import dev_account
 from tests.pacts import PROTOCOLS
 
@@ -64,13 +64,14 @@ def test_an_archive_of_version_1_gets_its_bills_and_its_history(cli, protocol):
     assert calls[:2] == ["deploy", "join"] and any(call.startswith("challenge") for call in calls)
 
 
-def test_a_client_of_the_first_release_shares_a_pact_with_todays(tmp_path):
-    released = released_main(tmp_path) or pytest.skip("the clone lacks the first release's commit")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_client_of_an_earlier_release_shares_a_pact_with_todays(tmp_path, version):
+    released = (unpack(tmp_path, version) or pytest.skip("the clone lacks that commit")) + MAIN
     run = gridpact.run_scenario(
-        protocol="sharing", off_chain=True, out=tmp_path, contract_version=1
+        protocol="sharing", off_chain=True, out=tmp_path, contract_version=version
     )
     with anvil() as chain:
-        options = {"account": dev_account(0), "protocol": "sharing", "contract_version": 1}
+        options = {"account": dev_account(0), "protocol": "sharing", "contract_version": version}
         address = gridpact.deploy_pact(chain.url, **options)["address"]
         with clients(tmp_path, address) as start:
             others = start(chain.url, "city", 2), start(chain.url, "south", 3)

@@ -22,7 +22,7 @@ _PRICE_STEP = 10**18  # from 1e-9 EUR/MWh to the unit of a slot's price
 _MAX_CHANGE = 2**72 - 1
 _OVERRUN_STRICTNESS = 2
 _IDLE_ALLOWANCE = 4
-_STALL, _BOOST = 16, 64
+_STALL, _BOOST, _BOOST_ROUNDS = 4, 32, 48
 
 
 class Clearing(NamedTuple):
@@ -83,10 +83,12 @@ class Supply:
                 outcome = Outcome.OVERRUN
         return primal, dual, allowed, outcome
 
-    def carry(self, clearing: Clearing, total: Ints, residual: int, allowed: int) -> Ints:
+    def carry(
+        self, clearing: Clearing, total: Ints, number: int, residual: int, allowed: int
+    ) -> Ints:
         """What the next round needs. In a stall, the slots over the limit take a longer step."""
         carried = clearing.rise - scaled(clearing.bought, 1, 2)
-        if self.limits_wh is not None and residual <= allowed // _STALL:
+        if self.limits_wh is not None and residual <= allowed // _STALL and number < _BOOST_ROUNDS:
             over = total > np.maximum(self.limits_wh, clearing.bought)
             boost = _BOOST // max(24 * int(over.sum()) // len(total), 1) ** 2
             carried += boost * over * (total - clearing.bought)

@@ -78,5 +78,5 @@ class SharingModel(SharingBase):
         signal = self.supply.signal(clearing.rise).reshape(self.shape)
         residuals = self.saturated(primal), self.saturated(dual)
         load = Load(total, clearing.bought, clearing.congestion)
-        carry = self.supply.carry(clearing, total, max(primal, dual), allowed)
+        carry = self.supply.carry(clearing, total, len(self.rounds) - 1, max(primal, dual), allowed)
         return Result(signal, *residuals, allowed, outcome, carry, load)

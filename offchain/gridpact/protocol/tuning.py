@@ -14,7 +14,7 @@ from gridpact.protocol.fixed import INT64_MAX, MARKET_SCALES, WH_PER_MWH
 from gridpact.protocol.terms import MAX_SCALED_PRICE_WH, MAX_STEEPNESS, MIN_ENERGY_WH
 
 # docs/results/grid.md measures these two.
-GRID_TOLERANCE = 2e-4
+GRID_TOLERANCE = 1.5e-4
 _GRID_RHO = 0.8
 
 
