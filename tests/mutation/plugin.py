@@ -28,10 +28,11 @@ _ROUNDS, _BILLS, _TERMS = (
 TESTS = {
     **dict.fromkeys(("Factory.sol", "Proxy.sol", "Create2Deployer.sol"), ("factory", "records")),
     **dict.fromkeys(("LifeCycle.sol", "Sets.sol"), ("stakes", "life_cycle", "records", "bills")),
-    **dict.fromkeys(("Limits.sol", "Records.sol"), (*_TERMS, "records")),
+    **dict.fromkeys(("Limits.sol", "Records.sol"), (*_TERMS, "records", "grid")),
     **dict.fromkeys(("BillViews.sol", "Influence.sol"), (*_BILLS, "records")),
     "ConsensusPact.sol": _ROUNDS + _TERMS,
-    "Bills.sol": _BILLS,
+    "Bills.sol": (*_BILLS, "grid"),
+    **dict.fromkeys(("Sharing.sol", "SharingViews.sol"), (*_ROUNDS, "grid")),
 }
 
 
@@ -69,7 +70,7 @@ def pytest_runtestloop(session):
 
     if failing := killer(Mutant(0, "", 0, "")):
         pytest.exit(f"{failing.nodeid} fails with no mutant.", 2)
-    excused = [m for m in mutants if m.change in EQUIVALENT.get(m.file, {})]
+    excused = [m for m in mutants if m.change in EQUIVALENT["*"] | EQUIVALENT.get(m.file, {})]
     for mutant in (m for m in mutants if m not in excused):
         if test := killer(mutant):
             tests.insert(0, tests.pop(tests.index(test)))

@@ -22,8 +22,9 @@ VERSIONS = sorted(Path(__file__).parent.glob("[0-9]*"))
 def test_a_saved_chain_its_pacts_and_their_archives_still_open(cli, folder, tmp_path):
     shutil.copy(folder / "chain.sqlite", tmp_path)
     with node("--data", tmp_path) as chain:
-        for protocol in PROTOCOLS:
-            archive = folder / f"{protocol}.json"
+        archives = set(folder.glob("*.json")) - {folder / "run.json"}
+        assert len(archives) >= len(PROTOCOLS)
+        for archive in archives:
             live = json.loads(cli("audit", archive, "--rpc", chain.url, "--json").stdout)
             assert live == gridpact.audit_archive(archive) | {"mismatch": None}
             assert [cheat["member"] for cheat in live["cheats"]] == ["south"]
