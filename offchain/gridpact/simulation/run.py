@@ -51,6 +51,7 @@ def run(
         prover = Client(OffChainPact(terms), [*auditors, *members]).run(progress)
         trail, read = None, None
     else:
+        from gridpact.chain.batching import in_batches
         from gridpact.chain.events import checked
         from gridpact.chain.scan import scan_transactions
         from gridpact.simulation.testnet import deploy_test_pact
@@ -58,7 +59,8 @@ def run(
         progress("deploying", 0, None)
         backend = deploy_test_pact(scenario, rpc)
         auditors = _seal(scenario, members, enforce, backend.follower.contract)
-        prover = Client(backend, [*auditors, *members]).run(progress)
+        with in_batches(backend) as batching:
+            prover = Client(batching, [*auditors, *members]).run(progress)
         trail, read = scan_transactions(backend.follower, progress), checked(backend.follower)
     schedules_wh = np.array([member.schedule(prover.ledger) for member in members])
     audit = Audit(prover.ledger, prover.cheats, trail, checked=read)
