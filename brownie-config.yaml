@@ -1,4 +1,4 @@
-# Brownie needs an environment of its own: see docs/guides/separate-parties.md.
+# Brownie needs an environment of its own: see docs/guides/brownie.md.
 project_structure:
   scripts: deploy
 

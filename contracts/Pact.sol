@@ -161,6 +161,7 @@ abstract contract Pact is IImplementation, LifeCycle {
         turn.state.squares = 0;
         _historyHash = _runningHash;
         _state.outcome = outcome;
+        // slither-disable-next-line incorrect-equality (it is no amount or time)
         if (outcome == Outcome.None) _enter(Phase.Running, _rules.roundSeconds);
         else _enter(Phase.Review, _rules.challengeSeconds);
         return Rounds.encode(result);

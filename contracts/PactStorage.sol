@@ -5,6 +5,8 @@ import {Member, Options, Outcome, Phase, Rules} from "./interfaces/IPact.sol";
 import {Records} from "./libraries/Records.sol";
 import {EpochState} from "./libraries/Rounds.sol";
 
+// slither-disable-start uninitialized-state (the views only read what the implementation writes)
+
 /// @title A pact's storage, which its implementation writes and its views read
 abstract contract PactStorage {
     /// @dev It exists from the member's joining on, so `energy` is 0 for everyone else.
@@ -73,3 +75,4 @@ abstract contract PactStorage {
         return Records.member(member);
     }
 }
+// slither-disable-end uninitialized-state

@@ -60,6 +60,7 @@ abstract contract SealedLifeCycle is ISealedPact, LifeCycle, SealedStorage {
     }
 
     function _begin(uint256 epoch) internal virtual override {
+        // slither-disable-next-line incorrect-equality (it is a count)
         if (epoch == 0) {
             _summonsDeadline = uint40(block.timestamp + _rules.roundSeconds + _rules.challengeSeconds);
             // Among other keys an honest proposal would unmask to noise, so it must not be replayed there.

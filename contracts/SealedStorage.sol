@@ -4,6 +4,8 @@ pragma solidity 0.8.39;
 import {Seal} from "./interfaces/ISealedPact.sol";
 import {PactStorage} from "./PactStorage.sol";
 
+// slither-disable-start uninitialized-state (the views only read what the implementation writes)
+
 /// @title What a sealed pact stores besides
 abstract contract SealedStorage is PactStorage {
     mapping(uint256 member => Seal) internal _seals;
@@ -16,3 +18,4 @@ abstract contract SealedStorage is PactStorage {
     /// @dev A challenge window after the last answer to a summons is due. Nobody can waive it.
     uint40 internal _summonsEnd;
 }
+// slither-disable-end uninitialized-state

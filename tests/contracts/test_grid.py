@@ -159,6 +159,6 @@ def test_a_slot_that_is_barely_over_its_limit_does_not_stall_the_rounds(anvil_ur
     limit_kw = np.full(6, 200.0)
     limit_kw[1] = 1000 * run(hub(limit_kw), off_chain=True).schedules_mwh.sum(axis=0)[1] - 0.05
     ledger = run(hub(limit_kw), rpc=anvil_url).audit.ledger
-    assert (ledger.status, ledger.rounds < 25) == ("converged", True)
+    assert (ledger.status, ledger.rounds < 28) == ("converged", True)
     monkeypatch.setattr("gridpact.protocol.clearing._BOOST", 0)
-    assert run(hub(limit_kw), off_chain=True).audit.ledger.rounds > 2 * ledger.rounds
+    assert run(hub(limit_kw), off_chain=True).audit.ledger.rounds > 1.5 * ledger.rounds

@@ -1,5 +1,6 @@
 """The commands of docs/guides/brownie.md, as they are printed there but for the port."""
 
+import json
 import os
 import re
 import shutil
@@ -7,7 +8,17 @@ import shutil
 import pytest
 
 from benchmarks.processes import ROOT, clients, finish
+from deploy.compiler.build import ARTIFACTS, FILES
+from gridpact.protocol.names import CONTRACT_VERSION
 from tests.docs.guides import SERVERS, blocks, shell
+
+
+def assert_the_package_has_this_build(folder):
+    """Compiling takes minutes, so this build also shows that the artifacts are current."""
+    for name, file in FILES.items():
+        contract = json.loads((folder / f"{file.rpartition('/')[2]}.json").read_text())
+        packaged = json.loads((ARTIFACTS / f"{name}-{CONTRACT_VERSION}.json").read_text())
+        assert packaged["bytecode"] == contract["bytecode"], "Run: python deploy/compiler/build.py"
 
 
 def test_clients_complete_a_pact_that_brownie_built_and_deployed(tmp_path, example, node_url):
@@ -21,6 +32,7 @@ def test_clients_complete_a_pact_that_brownie_built_and_deployed(tmp_path, examp
         (tmp_path / name).symlink_to(ROOT / name)
     _, deploy = blocks("docs/guides/brownie.md", "sh")
     printed = shell(deploy.replace(SERVERS["node"], node_url), tmp_path)
+    assert_the_package_has_this_build(tmp_path / "build" / "contracts")
     address = re.search(r"Pact address: (0x\w+)", printed)[1]
     with clients(example.folder, address) as start:
         running = [start(node_url, name, n) for n, name in enumerate(example.schedules, start=1)]
