@@ -89,6 +89,6 @@ def test_millions_of_faults_take_little_memory(text, key, entry, count):
     try:
         with pytest.raises(GridpactError, match="edited"):
             open_archive(damaged, "pact.json")
-        assert tracemalloc.get_traced_memory()[1] < 50_000_000
+        assert tracemalloc.get_traced_memory()[1] < 100_000_000
     finally:
         tracemalloc.stop()

@@ -1,5 +1,6 @@
 """The `gridpact` command. Command modules import their work lazily, to keep `--help` quick."""
 
+import gc
 import io
 import os
 import sys
@@ -84,6 +85,7 @@ def _options(
 def main() -> None:
     # The matrices are tiny: BLAS threads only cost start-up time and fight other members' clients.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # at the default of 700, the collector takes a tenth of the start-up
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
