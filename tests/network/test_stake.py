@@ -80,6 +80,8 @@ def test_hostile_members_on_a_faulty_node_that_reorganises(url, seed):
         client, give_up = honest_client(pact, front), time.monotonic() + 200
         while not client.step():
             assert time.monotonic() < give_up
+            # Anvil mines a moment after it answers, and the hostile members must see that block.
+            wait_for(lambda: not int(node.request("txpool_status")["pending"], 16), every=0.002)
             ledger, luck = pact.ledger, dice.random()
             if ledger.ended:
                 continue
