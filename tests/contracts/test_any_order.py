@@ -131,4 +131,4 @@ class AnyOrder(RuleBasedStateMachine):
 
 
 TestAnyOrder = AnyOrder.TestCase
-TestAnyOrder.settings = settings(max_examples=14, stateful_step_count=20)
+TestAnyOrder.settings = settings(max_examples=18, stateful_step_count=20)

@@ -15,10 +15,21 @@ from tests.docs.guides import SERVERS, blocks, shell
 
 def assert_the_package_has_this_build(folder):
     """Compiling takes minutes, so this build also shows that the artifacts are current."""
-    for name, file in FILES.items():
-        contract = json.loads((folder / f"{file.rpartition('/')[2]}.json").read_text())
+    built = {
+        name: json.loads((folder / f"{file.rpartition('/')[2]}.json").read_text())
+        for name, file in FILES.items()
+    }
+    for name, contract in built.items():
         packaged = json.loads((ARTIFACTS / f"{name}-{CONTRACT_VERSION}.json").read_text())
         assert packaged["bytecode"] == contract["bytecode"], "Run: python deploy/compiler/build.py"
+        if not name.endswith("-views"):  # a pact's ABI includes its views
+            abi = [*contract["abi"], *built.get(f"{name}-views", {}).get("abi", [])]
+            assert entries(packaged["abi"]) == entries(abi)
+
+
+def entries(abi):
+    named = (entry for entry in abi if entry["type"] in ("function", "event", "error"))
+    return {json.dumps(entry, sort_keys=True) for entry in named}
 
 
 def test_clients_complete_a_pact_that_brownie_built_and_deployed(tmp_path, example, node_url):
