@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from gridpact.errors import InputError
 from gridpact.files.series import read_series
+from gridpact.files.text import MemoryFile
 from gridpact.model.calendar import MARKET_ZONE
 from gridpact.model.horizon import make_horizon
 
@@ -15,7 +16,8 @@ UNITS = {"limit_mwh": 1, "Limit (kWh)": 1000, "limit": 1, "limit_mw": 1, "Limit 
 
 
 def table(header, rows):
-    return "limit", "\n".join([header, *(",".join(map(str, row)) for row in rows)]).encode()
+    lines = [header, *(",".join(map(str, row)) for row in rows)]
+    return MemoryFile("limit", "\n".join(lines).encode())
 
 
 def energy(file, horizon=NIGHT):

@@ -8,9 +8,11 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
 
 from gridpact.errors import InputError
 from gridpact.files import grids
-from gridpact.files.slots import horizon_of
+from gridpact.files.series import horizon_of
 from gridpact.files.table import read_table
+from gridpact.files.text import read_bytes
 from gridpact.files.timed_table import TimedTable
+from gridpact.files.times import parse_times
 from tests.files.saving import every_way, workbook
 
 COLUMNS = {"name": ("nombre",), "size_mwh": ()}
@@ -35,7 +37,10 @@ def test_a_table_reads_the_same_however_it_was_saved(read):
         table = read(content, {**COLUMNS, "ano": ()})
         assert table.text("name") == ["Cádiz", "L\u2019Hospitalet"], way
         assert table.numbers("size_mwh").tolist() == [1.234, -0.5], way
-        assert list(map(str, table.times("ano"))) == ["2025-03-04 19:30:00", "2025-03-05 07:00:00"]
+        assert list(map(str, table.parse("ano", parse_times).datetimes())) == [
+            "2025-03-04 19:30:00",
+            "2025-03-05 07:00:00",
+        ]
 
 
 def test_titles_match_by_another_spelling_and_without_punctuation(read):
@@ -140,13 +145,14 @@ def test_a_missing_file_and_a_folder_are_named(tmp_path):
         read_table(tmp_path, COLUMNS)
 
 
-def test_the_limits_of_size_are_exact(read):
+def test_the_limits_of_size_are_exact(read, tmp_path):
     text = "name,size_mwh\na,1\nb,2\n"
-    assert len(read(text, max_rows=2, max_bytes=len(text))) == 2
+    assert len(read(text, max_rows=2)) == 2
+    assert read_bytes(tmp_path / "table.csv", max_bytes=len(text)) == text.encode()
     with pytest.raises(InputError, match="limit of 1 rows"):
         read(text, max_rows=1)
     with pytest.raises(InputError, match="larger than the limit"):
-        read(text, max_bytes=len(text) - 1)
+        read_bytes(tmp_path / "table.csv", max_bytes=len(text) - 1)
 
 
 def test_a_workbook_that_unpacks_past_the_limit_is_refused(read, monkeypatch):

@@ -177,7 +177,7 @@ def test_a_table_is_accepted_and_keeps_its_optimum_just_when_a_solver_can_meet_i
         (([0, 0, 4], [4, 0, 0], [4, 4, 4]), "row 2, column 'latest_mwh'.*not swapped"),
         (([4, 0, 0], [0, 0, 3], [4, 4, 4]), "ends at 4 MWh in all, but the latest at 3 MWh"),
         (([4, "NaN", 0], [0, 0, 4], [4, 4, 4]), "row 3.*'NaN' is not a finite number"),
-        (([4, -1, 0], [0, 0, 3], [4, 4, 4]), "row 3.*-1 is negative"),
+        (([4, -1, 0], [0, 0, 3], [4, 4, 4]), "row 3.*'-1' is negative"),
         (([4, 0, 0], [0, 0, 4], [4, 4, 1e30]), "row 4.*too large"),
         (([0, 0, 0], [0, 0, 0], [4, 4, 4]), "needs no energy"),
         (([4, 0], [0, 4], [4, 4]), r"slots \(2 slots.*differ from the market's \(3 slots"),

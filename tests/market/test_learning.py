@@ -7,12 +7,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridpact.market import learning
-from gridpact.market.forecast import Forecaster, forecast_impact
+from gridpact.market.forecast import Forecaster
 from gridpact.market.slots import Slot
 from tests.market.histories import expected, history, joined, night, only
 
 FIRST, FRIDAY = date(2024, 8, 1), date(2024, 11, 15)
 PRICES = history(FIRST, 120)
+
+
+def forecast_impact(prices, slots, *horizon_and_method):
+    return Forecaster.of(prices, slots).forecast(*horizon_and_method)
 
 
 def miss(forecast, truth=expected):

@@ -256,6 +256,23 @@ def test_a_resaved_price_file_reads_the_same(tmp_path, resave):
     assert market.impact.price.tolist() == official
 
 
+@pytest.mark.parametrize("odd", ["", " ", ";;;;;;;;", ";" * 12])
+@pytest.mark.parametrize("newline", ["\r\n", "\n", "\r"])
+def test_empty_rows_far_down_a_curve_file_change_only_the_row_numbers(tmp_path, odd, newline):
+    clean = day_text(DAY)
+    text = clean.replace("\r\n23;", f"\r\n{odd}\r\n23;", 1).replace("\r\n", newline)
+    found, true = (load_market([save(tmp_path / "a", each)]).impact for each in (text, clean))
+    assert (found.price == true.price).all() and (found.slope == true.slope).all()
+    row = text.split(newline).index(faulty := rows(DAY, 24, steps(74))[1]) + 1
+    for fault, cause in (
+        (faulty.replace("54,00", "5x"), "'5x' is not"),
+        (faulty.partition(";54,00")[0], "empty"),
+        (f"{faulty};1", "has 10 cells"),
+    ):
+        message = refusal([save(tmp_path / "a", text.replace(faulty, fault))])
+        assert f"row {row}" in message and cause in message
+
+
 def test_a_download_cut_anywhere_is_refused(tmp_path):
     text = curve_text(rows(DAY, 1, steps(50))[-5:])
     for size in range(text.rindex("\n;") + 2):

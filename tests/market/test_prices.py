@@ -9,7 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridpact.errors import InputError
+from gridpact.files.config import check_flags
 from gridpact.market.prices import read_prices
+from gridpact.market.settings import PriceOptions
 from tests.market import exports
 from tests.market.exports import (
     DAY,
@@ -27,7 +29,11 @@ from tests.market.exports import (
 @pytest.fixture
 def read(tmp_path):
     def run(lines, *zone, **options):
-        return read_prices([write(tmp_path / "prices.csv", lines)], *zone, **options)
+        return read_prices(
+            [write(tmp_path / "prices.csv", lines)],
+            *zone,
+            options=check_flags(PriceOptions, **options),
+        )
 
     return run
 

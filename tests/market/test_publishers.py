@@ -12,9 +12,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridpact.errors import InputError, options_as
+from gridpact.files import timed_table
+from gridpact.files.config import check_flags
 from gridpact.market.load import load_market
 from gridpact.market.prices import read_prices
+from gridpact.market.settings import PriceOptions
 from gridpact.scenario.load import load_scenario
+from tests.files.saving import workbook
 from tests.market import exports
 from tests.market.exports import (
     DAY,
@@ -94,7 +98,42 @@ def nord_pool_areas(rows):
     return [json.dumps([day | {"deliveryArea": a, "prices": own} for a, own in areas.items()])]
 
 
+def pse_table(rows):
+    yield "Data;Godzina;RCE"
+    for day, periods in by_day(rows).items():
+        hours = [1, 2, *["2A"] * (len(periods) > 24), *range(3 + (len(periods) < 24), 25)]
+        for hour, (_, price) in zip(hours, periods, strict=True):
+            yield f"{day:%Y%m%d};{hour};{price}"
+
+
+def ercot(rows):
+    yield "Delivery Date,Hour Ending,Repeated Hour Flag,Settlement Point,Settlement Point Price"
+    for start, _, price in rows:
+        local = start.astimezone(CHICAGO)
+        yield f"{local:%m/%d/%Y},{local.hour + 1:02}:00,{'NY'[local.fold]},HB_WEST,{price}"
+
+
+def ree(rows):
+    def series(title, added):
+        values = [{"value": p + added, "percentage": 1, "datetime": str(s)} for s, _, p in rows]
+        return {"type": title, "id": "1", "attributes": {"title": title, "values": values}}
+
+    return [json.dumps({"included": [series("PVPC", 70), series("Precio mercado spot", 0)]})]
+
+
 PUBLISHERS = [
+    ("PSE", pse_table, {}, MADRID),
+    ("ERCOT", ercot, {}, CHICAGO),
+    ("REE", ree, {}, MADRID),
+    (
+        "Energy-Charts",
+        lines(
+            'Datum (MEZ),Solar,Day Ahead Auktion (AT)\n,Leistung (MW),"Preis (EUR/MWh, EUR/tCO2)"',
+            "{s},{q},{p}",
+        ),
+        {},
+        MADRID,
+    ),
     ("ENTSO-E", entsoe_workbook, {}, MADRID),
     ("ENTSO-E", exports.entsoe_xml, {"area": "Spain"}, MADRID),
     ("EPEX SPOT", epex, {}, MADRID),
@@ -178,7 +217,10 @@ PUBLISHERS = [
 def read(tmp_path):
     def run(text, **options):
         with options_as("flag"):
-            return read_prices([write(tmp_path / "prices", list(text))], **options)
+            return read_prices(
+                [write(tmp_path / "prices", list(text))],
+                options=check_flags(PriceOptions, **options),
+            )
 
     return run
 
@@ -226,6 +268,7 @@ SHOWN_BY_THE_FILE = {
     "pairs": document('{"unit":"EUR/MWh","series":[@]}', "[{unix}000,{p}]"),
     "pandas' JSON": document('{"price":{@}}', '"{unix}000":{p}'),
     "JSON lines": lines("", '{{"start":"{s}","price":{p}}}'),
+    "no header": lines("", "{us:%FT%TZ},{s:%R},Eastern,{p}"),
     "records by time": document('{"data":{@}}', '"{s}":{{"price":{p}}}'),
 }
 
@@ -460,3 +503,30 @@ def test_a_title_above_a_table_of_commas_is_read(read):
     assert rows_of(read(["Day-ahead and intraday prices in ct/kWh", *body])) == DAY
     with pytest.raises(InputError, match="intraday market"):
         read(["Intraday auction", *body])
+
+
+def test_the_energy_traded_in_the_spot_market_is_not_its_price(read):
+    header, form = "id;name;geoid;geoname;value;datetime", "602;NAME;;;{p};{s}"
+    name = "Energía asignada en Mercado SPOT Diario"
+    with pytest.raises(InputError, match="not a day-ahead price"):
+        read(lines(header, form.replace("NAME", name))(DAY))
+    assert rows_of(read(lines(header, form.replace("NAME", f"Precio de la {name}"))(DAY))) == DAY
+
+
+def test_a_further_sheet_of_prices_is_named_in_a_warning(tmp_path):
+    first, second = ([line.split(",") for line in plain(rows)] for rows in (DAY[:12], DAY[12:]))
+    (tmp_path / "a.xlsx").write_bytes(workbook(March=first, April=second))
+    history = read_prices([tmp_path / "a.xlsx"])
+    assert rows_of(history) == DAY[:12] and "ignored the sheet 'April'" in history.warnings[0]
+
+
+def test_lists_deep_in_a_document_are_told_apart_by_their_last_keys(read):
+    envelope = '{"data":{"viewer":{"currentSubscription":{"priceInfo":{"today":[@],"next":[@]}}}}}'
+    with pytest.raises(InputError, match=r"priceInfo.today', '.*priceInfo.next'"):
+        read(document(envelope, '{{"startsAt":"{s}","price":{p}}}')(DAY))
+
+
+@pytest.mark.parametrize("envelope", ["[@]", "@", '{"data":[@]}'])
+def test_json_gives_the_same_prices_when_it_is_long_enough_to_stream(read, monkeypatch, envelope):
+    monkeypatch.setattr(timed_table, "_LONG_JSON_BYTES", 100)
+    assert rows_of(read(document(envelope, '{{"start":"{s}","price":{p}}}')(DAY))) == DAY

@@ -16,7 +16,7 @@ from gridpact.files.cells import fold
 from gridpact.files.output import file_stems
 from gridpact.files.series import TimeSeries, read_series
 from gridpact.files.text import read_bytes
-from gridpact.files.timed_table import TimedTable, find_timed_table
+from gridpact.files.timed_table import TimedTable, read_timed_table
 from gridpact.files.timing import read_timing
 from gridpact.model.clock import OwnClock
 from gridpact.model.horizon import Horizon
@@ -118,7 +118,7 @@ class Purchases:
     def _covered(self, path: Path, horizon: Horizon) -> tuple[slice, Horizon]:
         """The slots between a file's first row and its last."""
         if path not in self._times:
-            self._times[path] = find_timed_table(read_bytes(path), str(path), lambda *_: {})
+            self._times[path] = read_timed_table(path, lambda *_: {})
         timing = read_timing(self._times[path], OwnClock(horizon.starts), horizon.starts[0])
         minutes = timing.minutes if len(timing.minutes) > 1 else horizon.slot_minutes
         span_s = np.nanmin(timing.start_s), np.nanmax(timing.start_s + 60 * minutes)

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import islice
 
@@ -15,13 +16,12 @@ _NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
 _LONGEST_QUOTE = 40
 
 
+@dataclass(eq=False)
 class CellError(Exception):
     """A problem with the cell at `index`. The table that catches it adds the place."""
 
-    def __init__(self, index: int, problem: str) -> None:
-        super().__init__(problem)
-        self.index = index
-        self.problem = problem
+    index: int
+    problem: str
 
 
 def is_missing(cell: str) -> bool:
@@ -47,6 +47,14 @@ def listed(cells: Iterable[str], most: int = 25) -> str:
 def quote(cell: str) -> str:
     cell = cell.strip()
     return repr(cell if len(cell) <= _LONGEST_QUOTE else f"{cell[:_LONGEST_QUOTE]}...")
+
+
+def and_more(names: Sequence[str]) -> str:
+    return names[0] + (f" and {len(names) - 1:,} more" if len(names) > 1 else "")
+
+
+def did_you_mean(name: str, known: Iterable[str], otherwise: str) -> str:
+    return f"Did you mean {quote(close)}?" if (close := nearest(name, known)) else otherwise
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:

@@ -12,7 +12,7 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from gridpact.errors import InputError, option
-from gridpact.files.cells import fold, nearest, quote
+from gridpact.files.cells import did_you_mean, fold, nearest, quote
 from gridpact.files.text import SAVE_AS_UTF8, UNREADABLE, read_text
 
 MAX_CONFIG_BYTES = 10_000_000
@@ -56,8 +56,7 @@ class Strict(BaseModel):
         for written, value in given.items():
             key = written if written in kinds else spellings.get(fold(str(written)))
             if key is None:
-                close = nearest(str(written), kinds)
-                remedy = f"Did you mean {close!r}?" if close else f"Use {', '.join(kinds)}."
+                remedy = did_you_mean(str(written), kinds, f"Use {', '.join(kinds)}.")
                 raise ValueError(f"unknown key {quote(str(written))}. {remedy}")
             if key in values:
                 raise ValueError(f"the key {key!r} is given twice. Delete one.")
@@ -99,13 +98,13 @@ def _alternatives(kind: Any) -> Iterator[Any]:
 
 
 def read_config(path: Path, model: type[Model]) -> Model:
-    return check_config(read_toml(path, model.model_fields), model, str(path))
+    return check_config(_read_toml(path, model.model_fields), model, str(path))
 
 
-def read_toml(path: Path, keys: Collection[str] = ()) -> dict[str, Any]:
-    """Given the top-level `keys`, a title on the first line is told from a typo and skipped."""
+def _read_toml(path: Path, keys: Collection[str]) -> dict[str, Any]:
+    """The top-level `keys` tell a title on the first line, which is skipped, from a typo."""
     text = read_text(path, max_bytes=MAX_CONFIG_BYTES)
-    if keys and _is_title(title := text.lstrip().partition("\n")[0], keys):
+    if _is_title(title := text.lstrip().partition("\n")[0], keys):
         text = text.replace(title, "", 1)
     for number, line in enumerate(text.split("\n"), start=1):
         if UNREADABLE in line.partition("#")[0]:

@@ -13,7 +13,7 @@ from typing import Any
 
 from gridpact.errors import InputError
 from gridpact.files.grids import HEAD_ROWS, Grid
-from gridpact.files.records import Place, Record, json_decoder, record_fields, records_grid
+from gridpact.files.records import Place, Record, json_decoder, records_grid
 
 _NEXT = re.compile(r"[^\s,]")
 _FIGURE_OR_TIME = re.compile(r"[-+]?[\d.,]+(?:[eE].*)?$|.*\d:\d\d")
@@ -32,21 +32,15 @@ def json_tables(data: bytes, name: str) -> dict[str, Grid]:
         try:
             document, position = decode(text, found.start())
         except (json.JSONDecodeError, RecursionError) as error:
-            line = getattr(error, "lineno", 1)
-            raise InputError(
-                f"{name}: is cut off or damaged at line {line:,}. Download it again."
-            ) from None
+            problem = f"is cut off or damaged at line {getattr(error, 'lineno', 1):,}"
+            raise InputError(f"{name}: {problem}. Download it again.") from None
         documents.append(document)
     lists: _Lists = defaultdict(list)
     _collect(documents if documents[1:] else documents[0], (), {}, lists, _DEEPEST)
     if not lists:
         raise InputError(f"{name}: holds no records. Download it again for a longer period.")
-    tables = {}
-    for place, parts in islice(lists.items(), HEAD_ROWS):
-        records = partial(_records, parts)
-        fields = [field for r in islice(records(), HEAD_ROWS) for field in record_fields(r)]
-        tables[".".join(place) or "."] = records_grid(records, fields)
-    return tables
+    first = islice(lists.items(), HEAD_ROWS)
+    return {".".join(at) or ".": records_grid(partial(_records, parts)) for at, parts in first}
 
 
 def _records(parts: list[tuple[Record, list[Record]]]) -> Iterator[Record]:
@@ -56,13 +50,15 @@ def _records(parts: list[tuple[Record, list[Record]]]) -> Iterator[Record]:
 
 def _collect(node: Any, place: Place, labels: Record, lists: _Lists, depth: int) -> None:
     children: list[tuple[Place, Any]] = []
+    if _is_indexed(node) and all(type(value) is dict for value in node.values()):
+        node = [{"index": key} | value for key, value in node.items()]
     if type(node) is list and node and _is_column(node[0]) and type(node[0]) is list:
         rows = [{str(n): cell for n, cell in enumerate(row)} for row in node if type(row) is list]
         lists[place].append((labels, rows))
     elif type(node) is list:
         if records := [member for member in node if type(member) is dict]:
             lists[place].append((labels, records))
-        if len(records) < len(node) or any(list in map(type, r.values()) for r in node[:HEAD_ROWS]):
+        if len(records) < len(node) or any(map(_holds_a_list, node[:HEAD_ROWS])):
             children = [(place, member) for member in node]
     elif type(node) is dict:
         beside = [value for value in node.values() if type(value) is dict]
@@ -73,18 +69,16 @@ def _collect(node: Any, place: Place, labels: Record, lists: _Lists, depth: int)
             if type(value) is str and not key[:1].isdigit() and not _FIGURE_OR_TIME.match(value)
         }
         if columns := _columns(node):
-            rows = [
-                dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
-            ]
+            rows = [dict(zip(columns, r, strict=True)) for r in zip(*columns.values(), strict=True)]
             lists[place].append((labels, rows))
-        if _is_indexed(node) and len(beside) == len(node):
-            return _collect(
-                [{"index": k} | v for k, v in node.items()], place, labels, lists, depth
-            )
         children = [(place if k[:1].isdigit() else (*place, k), v) for k, v in node.items()]
     for below, child in children if depth else ():
         _collect(child, below, labels, lists, depth - 1)
-    return None
+
+
+def _holds_a_list(record: Record) -> bool:
+    inner = (value for value in record.values() if type(value) is dict)
+    return any(list in map(type, part.values()) for part in (record, *inner))
 
 
 def _columns(node: Record) -> dict[str, list[Any]]:

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
-from functools import partial, reduce
+from functools import cache, cached_property, partial, reduce
 from itertools import chain, islice
 
 from gridpact.errors import InputError
@@ -39,6 +39,7 @@ class Grid:
     ends_mid_line: bool = False
     narrow: Callable[[Sequence[int]], Iterator[Row]] | None = None  # quicker, for a few columns
 
+    @cached_property
     def head(self) -> list[Row]:
         """The first rows that are not empty."""
         return list(islice((row for row in self.rows() if "".join(row[1]).strip()), HEAD_ROWS))
@@ -53,16 +54,14 @@ def grids(data: bytes, name: str) -> list[Grid]:
     if is_workbook(data):
         return _sheets(data, name)
     data = to_utf8(data, name)
-    found = []
-    for separator in _SEPARATORS:
-        rows = partial(_split, data, separator, name)
-        found.append(Grid(rows, separator, ends_mid_line=not data.endswith((b"\n", b"\r"))))
+    cut = not data.endswith((b"\n", b"\r"))
+    found = [Grid(partial(_split, data, s, name), s, ends_mid_line=cut) for s in _SEPARATORS]
     return sorted(found, key=_regularity, reverse=True)
 
 
 def _regularity(grid: Grid) -> float:
     try:
-        widths = Counter(len(cells) for _, cells in grid.head() if len(cells) > 1)
+        widths = Counter(len(cells) for _, cells in grid.head if len(cells) > 1)
     except InputError:
         return 0.5  # tried, so that its error is shown, once every likely separator has failed
     return max(widths.values(), default=0)
@@ -107,17 +106,15 @@ def _sheets(data: bytes, name: str) -> list[Grid]:
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
     except (CalamineError, zipfile.BadZipFile, zlib.error, OSError, RuntimeError):
         raise damaged from None
-    loaded = {}
+    load = cache(workbook.get_sheet_by_name)
 
     def rows(title: str) -> Iterator[Row]:
         try:
-            if title not in loaded:
-                loaded[title] = workbook.get_sheet_by_name(title)
+            sheet = load(title)
         except CalamineError:
             raise damaged from None
-        if loaded[title].height:
-            for number, cells in enumerate(loaded[title].iter_rows(), start=1):
-                yield number, list(map(_cell_text, cells))
+        for number, cells in enumerate(sheet.iter_rows() if sheet.height else (), start=1):
+            yield number, list(map(_cell_text, cells))
 
     return [
         Grid(partial(rows, sheet.name), sheet=sheet.name)

@@ -77,20 +77,12 @@ def parse_numbers(
 def _read_with_care(index: int, cell: str, mark: str | None) -> float:
     text = _tidy(cell)
     if mark is None and _TWO_READINGS.fullmatch(text):
-        raise CellError(
-            index,
-            f"{quote(cell)} could have a decimal mark or a thousands separator. "
-            f"Write {re.sub('[.,]', '', text)} or {text}0.",
-        )
+        problem = f"{quote(cell)} could have a decimal mark or a thousands separator"
+        raise CellError(index, f"{problem}. Write {re.sub('[.,]', '', text)} or {text}0.")
     value = _read(text, mark or ".")
-    if value is None:
-        value = _read(text, _OTHER[mark or "."])
-        if value is not None and mark is not None:
-            raise CellError(
-                index,
-                f"{quote(cell)} does not use the decimal mark {mark!r} of the other rows. "
-                "Use one mark throughout.",
-            )
+    if value is None and (value := _read(text, _OTHER[mark or "."])) is not None and mark:
+        problem = f"{quote(cell)} does not use the decimal mark {mark!r} of the other rows"
+        raise CellError(index, f"{problem}. Use one mark throughout.")
     return value if value is not None and math.isfinite(value) else math.nan
 
 

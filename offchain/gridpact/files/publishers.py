@@ -1,14 +1,12 @@
 """What is known about a publisher's files that they do not say themselves."""
 
-import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
 
-from gridpact.files.cells import fold
-from gridpact.files.headers import Column
+from gridpact.files.headers import Column, matching
 
 
 @dataclass(frozen=True)
@@ -35,11 +33,6 @@ def recognise(columns: Sequence[Column]) -> Publisher:
     """The publisher of a table, or an empty entry."""
     fitting = (p for p in _known() if all(matching(columns, header) for header in p.headers))
     return next(fitting, Publisher())
-
-
-def matching(columns: Sequence[Column], *patterns: str) -> list[Column]:
-    wanted = re.compile("|".join(filter(None, patterns)) or "(?!)")
-    return [column for column in columns if wanted.fullmatch(fold(column.header))]
 
 
 @cache

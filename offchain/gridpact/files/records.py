@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from gridpact.errors import InputError
@@ -46,23 +46,20 @@ def grids_or_records(data: bytes, name: str, rare_keys: str = "") -> Iterable[Gr
     if not is_workbook(data):
         data = to_utf8(data, name)
         if JSON.match(data):
-            return _json_grids(data, name, rare_keys)
+            return json_grids(data, name, rare_keys)
     return grids(data, name)
 
 
-def _json_grids(data: bytes, name: str, rare_keys: str) -> Iterator[Grid]:
+def json_grids(data: bytes, name: str, rare_keys: str = "") -> Iterator[Grid]:
     rare = []
     if rare_keys and rare_keys[1:].encode() in data:
         found = re.findall(rf'(?i)"({rare_keys}\w*)"\s*:'.encode(), data)
         rare = [(key.decode(),) for key in dict.fromkeys(found)]
     tried: set[Place] = set()
     for limit in (_FIRST_LOOK, None):
-        for place in _places(data, name, limit):
-            if place not in tried:
-                tried.add(place)
-                first = list(islice(_records(data, name, place), HEAD_ROWS))
-                fields = [field for record in first for field in record_fields(record)]
-                yield records_grid(partial(_records, data, name, place), fields + rare)
+        for place in (place for place in _places(data, name, limit) if place not in tried):
+            tried.add(place)
+            yield records_grid(partial(_records, data, name, place), rare)
     if not tried:
         raise InputError(f"{name}: holds no records. Download it again for a longer period.")
 
@@ -74,30 +71,26 @@ def _places(data: bytes, name: str, limit: int | None) -> list[Place]:
         # A lone object is a record only if it is not an envelope with nothing in it.
         if listed or _ANY_KEY in place[-1:] or (not place and [] not in record.values()):
             counts[place] += 1
-    return sorted(
-        counts,
-        key=lambda place: (
-            not (place and _OF_RECORDS.search(place[-1])),
-            counts[place] == 1 and (not place or _holds_many(place, counts)),
-            len(place),
-        ),
-    )[:_MOST_PLACES]
+    many = {place[:depth] for place in counts if counts[place] > 1 for depth in range(len(place))}
+
+    def rank(place: Place) -> tuple[bool, bool, int]:
+        envelope = counts[place] == 1 and (not place or place in many)
+        return not (place and _OF_RECORDS.search(place[-1])), envelope, len(place)
+
+    return sorted(counts, key=rank)[:_MOST_PLACES]
 
 
-def _holds_many(place: Place, counts: Counter[Place]) -> bool:
-    return any(other[: len(place)] == place and count > 1 for other, count in counts.items())
-
-
-def record_fields(record: Record, above: Place = ()) -> Iterator[Place]:
+def _fields(record: Record, above: Place = ()) -> Iterator[Place]:
     for key, value in record.items():
         if type(value) is dict and len(above) + 1 < _DEEPEST_FIELD:
-            yield from record_fields(value, (*above, key))
+            yield from _fields(value, (*above, key))
         else:
             yield (*above, key)
 
 
-def records_grid(records: Callable[[], Iterator[Record]], fields: list[Place]) -> Grid:
-    fields = list(dict.fromkeys(fields))
+def records_grid(records: Callable[[], Iterator[Record]], rare: Sequence[Place] = ()) -> Grid:
+    """A column for each field of the first records, and for each of the `rare` ones."""
+    fields = list(dict.fromkeys(chain(*map(_fields, islice(records(), HEAD_ROWS)), rare)))
     rows = partial(_rows, records, fields)
     return Grid(partial(rows, range(len(fields))), narrow=rows)
 
@@ -128,10 +121,8 @@ def _records(data: bytes, name: str, place: Place) -> Iterator[Record]:
             others.setdefault(at, record)
     for at, record in others.items():
         if first and 4 * len(first.keys() & record.keys()) >= 3 * len(first):
-            raise InputError(
-                f"{name}: has records under both {quote('.'.join(place))} and "
-                f"{quote('.'.join(at))}. Join them into one list, or delete one."
-            )
+            both = " and ".join(quote(".".join(keys)) for keys in (place, at))
+            raise InputError(f"{name}: has records under both {both}. Join them, or delete one.")
 
 
 def _objects(data: bytes, name: str, depth: int) -> Iterator[tuple[Place, bool, Record]]:

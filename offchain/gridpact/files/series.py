@@ -5,23 +5,22 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
-from pathlib import Path
+from datetime import UTC, datetime
 
 import numpy as np
 
 from gridpact.errors import InputError
-from gridpact.files.rows import only
-from gridpact.files.slots import horizon_of
 from gridpact.files.table import Table
-from gridpact.files.text import read_bytes
+from gridpact.files.text import File
 from gridpact.files.time_columns import time_role
-from gridpact.files.timed_table import Chooser, SeriesOptions, by_name, find_timed_table
+from gridpact.files.timed_table import Chooser, SeriesOptions, TimedTable, read_timed_table
 from gridpact.files.timing import read_timing
 from gridpact.files.units import amount_unit
 from gridpact.model.clock import OwnClock
-from gridpact.model.horizon import Horizon
+from gridpact.model.horizon import Horizon, SlotError
 from gridpact.model.types import Floats, Ints
+
+MAX_DAYS = 400  # in a table of slots
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,41 +57,39 @@ class TimeSeries:
 
 
 def read_series(
-    file: Path | tuple[str, bytes],
+    file: File,
     columns: Mapping[str, Sequence[str]] | Chooser,
     horizon: Horizon | None = None,
     *,
     optional: Collection[str] = (),
     options: SeriesOptions | None = None,
 ) -> TimeSeries:
-    """Read the rows that cover `horizon` from a path, or from a name and its content.
+    """Read the rows that cover `horizon`. With no horizon, the rows are the slots.
 
-    `columns` maps each wanted name to its other spellings, as in `read_table`. No name may be one
-    of `time_columns.ROLES`. Rows may come in any order, and those outside the horizon are ignored.
-    A time with no zone is on the horizon's own clock. With no horizon, the rows are the slots.
+    No name in `columns` may be one of `time_columns.ROLES`. Rows may come in any order, and those
+    outside the horizon are ignored. A time with no zone is on the horizon's own clock.
     """
-    source, data = (str(file), read_bytes(file)) if isinstance(file, Path) else file
-    choose = by_name(columns, optional) if isinstance(columns, Mapping) else columns
-    found = find_timed_table(data, source, choose, options)
+    found = read_timed_table(file, columns, optional, options)
     horizon = horizon or horizon_of(found)
     timing = read_timing(found, OwnClock(horizon.starts), horizon.starts[0])
     slot_s, slot_length_s = _slot_edges(horizon), 60 * horizon.slot_minutes
     length_s = 60 * timing.minutes if len(found.table) > 1 else slot_length_s
     edges_s = np.array([timing.start_s, timing.start_s + length_s])
     inside = (edges_s[1] > slot_s[0]) & (edges_s[0] < slot_s[-1])
-    table, (start_s, end_s) = only(found.table, inside), edges_s[:, inside]
-    time = time_role(table)
+    table, (start_s, end_s) = found.table.only(inside), edges_s[:, inside]
     since_s, until_s = start_s - slot_s[0], end_s - slot_s[0]
     whole_slots = (since_s % slot_length_s == 0) & (until_s % slot_length_s == 0)
     crossing = (since_s // slot_length_s != (until_s - 1) // slot_length_s) & ~whole_slots
     for row in np.flatnonzero(crossing)[:1].tolist():
         problem = f"starts none of the {horizon}, and its period does not lie within one"
-        raise table.error(row, time, f"{_shown(start_s[row], horizon)} {problem}. Check the times.")
+        raise table.error(
+            row, time_role(table), f"{_shown(start_s[row], horizon)} {problem}. Check the times."
+        )
     order = np.argsort(start_s, kind="stable")
     reached_s, next_s = np.r_[slot_s[0], end_s[order]], np.r_[start_s[order], slot_s[-1]]
     for n in np.flatnonzero(next_s[1:-1] < reached_s[1:-1])[:1]:
         problem = f"repeats row {table.row_numbers[order[n]]}, or overlaps it. Give each time once."
-        raise table.error(int(order[n + 1]), time, problem)
+        raise table.error(int(order[n + 1]), time_role(table), problem)
     for second in reached_s[next_s > reached_s][:1]:
         raise InputError(
             f"{table.source}: has no row for the slot from {_shown(second, horizon)}. Give rows "
@@ -100,6 +97,19 @@ def read_series(
         )
     warnings = tuple(f"{table.source}: {warning}" for warning in timing.warnings)
     return TimeSeries(table, horizon, edges_s[:, inside], warnings)
+
+
+def horizon_of(found: TimedTable) -> Horizon:
+    """Evenly spaced slots, in a zone that the file names. A lone row lasts an hour."""
+    table, name, stamps = found.table, time_role(found.table), read_timing(found, UTC).written
+    remedy = "Write it as 2025-03-04T12:00:00+01:00."
+    table.check(name, np.isnan(stamps.offset_s), f"has no UTC offset. {remedy}")
+    if np.ptp(stamps.clock_s) > MAX_DAYS * 24 * 3600 + 3600 and len(table) > MAX_DAYS * 24:
+        raise table.error(-1, name, f"is past the limit of {MAX_DAYS} days. Use fewer rows.")
+    try:
+        return Horizon.of(stamps.datetimes())
+    except SlotError as error:
+        raise table.error(error.slot, name, error.problem) from None
 
 
 def _shown(second: float, horizon: Horizon) -> str:

@@ -2,38 +2,42 @@
 
 import unicodedata
 from array import array
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from functools import partial
 from operator import itemgetter
 from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from gridpact.errors import InputError
 from gridpact.files.cells import CellError, fold, listed, quote
 from gridpact.files.grids import Grid, Row, grids
 from gridpact.files.numbers import decimal_mark, parse_numbers
-from gridpact.files.text import MAX_BYTES, SAVE_AS_UTF8, UNREADABLE, read_bytes
-from gridpact.files.times import WRITE_ISO, Stamps, parse_times
+from gridpact.files.text import SAVE_AS_UTF8, UNREADABLE, read_bytes
 from gridpact.model.types import Floats, Progress, no_progress
 
 MAX_ROWS = 2_000_000
 SURELY_THE_HEADER = 100  # as `NotTheHeader.found`
 
-# Given the headers of a row, says where each wanted column is, or raises NotTheHeader.
-Chooser = Callable[[Sequence[str]], Mapping[str, int]]
+# Given a row and the first rows below it, says where each wanted column is, or raises NotTheHeader.
+Chooser = Callable[[Sequence[str], Sequence[Row]], Mapping[str, int]]
+_Parsed = TypeVar("_Parsed")
 
 _USUAL_DECIMAL_MARK = {",": ".", ";": ",", None: "."}
 _PROGRESS_ROWS = 50_000
 _SHORTEST_NUMBERED = 6
 
 
+@dataclass(eq=False)
 class NotTheHeader(Exception):
     """A row lacks a wanted column. The row that has `found` the most explains the failure."""
 
-    def __init__(self, problem: str, remedy: str, found: int) -> None:
-        super().__init__(problem)
-        self.problem, self.remedy, self.found = problem, remedy, found
+    problem: str
+    remedy: str
+    found: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,47 +67,46 @@ class Table:
 
     def text(self, name: str) -> list[str]:
         texts = [unicodedata.normalize("NFC", cell.strip()) for cell in self.cells[name]]
-        for index, text in enumerate(texts):
-            if UNREADABLE in text:
-                raise self.error(index, name, SAVE_AS_UTF8)
+        self.check(name, [UNREADABLE in text for text in texts], SAVE_AS_UTF8)
         return texts
 
-    def numbers(self, name: str, *, missing: bool = False, lenient: bool = False) -> Floats:
-        """Finite numbers. NaN for an empty cell if `missing`, and any non-number if `lenient`."""
-        with self._placing(name):
-            return parse_numbers(
-                self.cells[name],
-                mark=self.decimal_mark,
-                usual=self.usual_mark,
-                missing=missing,
-                lenient=lenient,
-            )
+    def numbers(self, name: str, cells: list[str] | None = None, **how: bool) -> Floats:
+        """Finite numbers, as `parse_numbers` reads them. `cells` may stand in for the column's."""
+        mark, usual = self.decimal_mark, self.usual_mark
+        return self.parse(name, lambda c: parse_numbers(c, mark=mark, usual=usual, **how), cells)
 
-    def stamps(
-        self, name: str, *, day_first: bool | None = None, remedy: str = WRITE_ISO
-    ) -> Stamps:
-        """Time stamps as arrays. `remedy` is offered if day and month cannot be told apart."""
-        with self._placing(name):
-            return parse_times(self.cells[name], day_first=day_first, remedy=remedy)
+    def parse(
+        self, name: str, read: Callable[[list[str]], _Parsed], cells: list[str] | None = None
+    ) -> _Parsed:
+        try:
+            return read(cells or self.cells[name])
+        except CellError as error:
+            raise self.error(error.index, name, error.problem) from None
 
-    def times(
-        self, name: str, *, day_first: bool | None = None, remedy: str = WRITE_ISO
-    ) -> list[datetime]:
-        """Time stamps: with a fixed UTC offset where the file gives one, and naive elsewhere."""
-        return self.stamps(name, day_first=day_first, remedy=remedy).datetimes()
+    def only(self, keep: ArrayLike) -> "Table":
+        """The rows for which `keep` is true. They keep their numbers."""
+        if np.all(keep):
+            return self
+        rows = np.flatnonzero(keep).tolist()
+        cells = {name: [column[row] for row in rows] for name, column in self.cells.items()}
+        return replace(self, cells=cells, row_numbers=[self.row_numbers[row] for row in rows])
+
+    def check(self, name: str, wrong: ArrayLike, problem: str) -> None:
+        """Raise at the first row for which `wrong` is true."""
+        if np.any(wrong):
+            raise self.error(int(np.argmax(wrong)), name, problem)
+
+    def refuse(self, name: str, wrong: ArrayLike, problem: str) -> None:
+        """As `check`, with the cell's text before the `problem`."""
+        if np.any(wrong):
+            cell = self.cells[name][np.argmax(wrong)].strip() if self.has(name) else ""
+            self.check(name, wrong, f"{quote(cell) if cell else 'the empty cell'} {problem}")
 
     def error(self, row_index: int, name: str, problem: str) -> InputError:
         """An error at one cell. `problem` ends with the remedy."""
         column = quote(self.titles.get(name) or name)
         row = self.row_numbers[row_index]
         return InputError(f"{self.source}, row {row}, column {column}: {problem}")
-
-    @contextmanager
-    def _placing(self, name: str) -> Iterator[None]:
-        try:
-            yield
-        except CellError as error:
-            raise self.error(error.index, name, error.problem) from None
 
 
 def read_table(
@@ -114,7 +117,6 @@ def read_table(
     others: bool = False,
     positions: Sequence[str] = (),
     max_rows: int = MAX_ROWS,
-    max_bytes: int = MAX_BYTES,
 ) -> Table:
     """Read a table that has at least one row.
 
@@ -123,21 +125,17 @@ def read_table(
     every other named column is read too, under its header. A file with no header is accepted if
     `positions` names its leading columns, and so is one with pandas' numbered header.
     """
-    table = parse_table(
-        read_bytes(path, max_bytes=max_bytes),
-        str(path),
-        lambda headers: match_columns(headers, columns, optional, others),
-        positions=positions,
-        max_rows=max_rows,
-    )
+    choose = partial(match_columns, columns, optional, others)
+    candidates = grids(read_bytes(path), str(path))
+    table = find_table(candidates, str(path), choose, positions=positions, max_rows=max_rows)
     for name, cells in table.cells.items():
         if len(table) > 1 and fold(cells[-1]) in ("total", "totals", "grandtotal", "sum"):
             raise table.error(-1, name, "looks like a row of totals. Delete the row.")
     return table
 
 
-def parse_table(
-    data: bytes,
+def find_table(
+    candidates: Iterable[Grid],
     source: str,
     choose: Chooser,
     *,
@@ -146,64 +144,35 @@ def parse_table(
     progress: Progress = no_progress,
 ) -> Table:
     """Read the columns that `choose` picks, from below the first row that it accepts."""
-    return find_table(
-        grids(data, source),
-        source,
-        lambda headers, _: choose(headers),
-        positions=positions,
-        max_rows=max_rows,
-        progress=progress,
-    )
-
-
-def find_table(
-    candidates: Iterable[Grid],
-    source: str,
-    choose: Callable[[Sequence[str], Sequence[Row]], Mapping[str, int]],
-    *,
-    positions: Sequence[str] = (),
-    max_rows: int = MAX_ROWS,
-    progress: Progress = no_progress,
-) -> Table:
-    """As `parse_table`, but `choose` also sees the first rows below the headers."""
-    misses, tried = [], []
+    misses, tried, collect = [], [], partial(_collect, source, max_rows, progress)
     for grid in (untried := iter(candidates)):
-        head = grid.head()
         tried.append(grid)
-        for place, (number, cells) in enumerate(head[: 1 if grid.narrow else None]):
+        for place, (number, cells) in enumerate(grid.head[: 1 if grid.narrow else None]):
             if len(cells) == 1 and grid.separator == ",":
                 continue  # a lone column's commas are decimal marks: leave it to another separator
             headers = [unicodedata.normalize("NFC", cell.strip()) for cell in cells]
             try:
-                chosen = choose(headers, head[place + 1 :])
+                table = collect(grid, (number, headers), choose(headers, grid.head[place + 1 :]))
             except NotTheHeader as miss:
                 misses.append((miss, headers))
-            else:
-                table = _collect(grid, head, source, (number, headers), chosen, max_rows, progress)
-                sheets = untried if grid.sheet else ()
-                like = [str(s.sheet) for s in sheets if any(cells == row for _, row in s.head())]
-                return replace(table, unread_sheets=tuple(like))
-    for grid in tried if positions else ():
-        head = grid.head()
-        for number, cells in head[:1]:
-            headers = [cell.strip() for cell in cells]
-            if (
-                len(head) > 1
-                and is_numbered(headers)
-                and headers.count("") + len(positions) <= len(headers)
-            ):
-                chosen = {name: n for n, name in enumerate(positions, start=headers.index("0"))}
-                return _collect(grid, head, source, (number, headers), chosen, max_rows, progress)
-            if len(cells) >= len(positions) and any(_is_figure(cell) for cell in cells):
-                chosen = {name: index for index, name in enumerate(positions)}
-                blank = (number - 1, [""] * max(len(cells) for _, cells in head))
-                return _collect(grid, head, source, blank, chosen, max_rows, progress)
+                continue
+            sheets = untried if grid.sheet else ()
+            like = [str(s.sheet) for s in sheets if any(cells == row for _, row in s.head)]
+            return replace(table, unread_sheets=tuple(like))
+    for grid in (grid for grid in tried if positions and grid.head):
+        (number, cells), *below = grid.head
+        headers = [cell.strip() for cell in cells]
+        if below and is_numbered(headers) and headers.count("") + len(positions) <= len(headers):
+            chosen = {name: n for n, name in enumerate(positions, start=headers.index("0"))}
+            return collect(grid, (number, headers), chosen)
+        if len(cells) >= len(positions) and any(h.lstrip("+-.")[:1].isdigit() for h in headers):
+            blank = (number - 1, [""] * max(len(cells) for _, cells in grid.head))
+            return collect(grid, blank, {name: n for n, name in enumerate(positions)})
     if not misses:
         raise InputError(f"{source}: is empty. Save or download it again.")
     best, headers = max(misses, key=lambda pair: (pair[0].found, _count_words(pair[1])))
-    raise InputError(
-        f"{source}: {best.problem} (the header has {listed(headers, 20)}). {best.remedy}"
-    )
+    shown = listed(headers, 20)
+    raise InputError(f"{source}: {best.problem} (the header has {shown}). {best.remedy}")
 
 
 def is_numbered(headers: Sequence[str]) -> bool:
@@ -216,19 +185,16 @@ def is_numbered(headers: Sequence[str]) -> bool:
     return counts and (not headers[0] or len(numbers) >= _SHORTEST_NUMBERED)
 
 
-def _is_figure(cell: str) -> bool:
-    return cell.strip().lstrip("+-.")[:1].isdigit()
-
-
 def _count_words(headers: Sequence[str]) -> int:
     return sum(header[:1].isalpha() for header in headers)
 
 
 def match_columns(
-    headers: Sequence[str],
     columns: Mapping[str, Sequence[str]],
     optional: Collection[str],
     others: bool,
+    headers: Sequence[str],
+    _below: Sequence[Row] = (),
     known_already: int = 0,
 ) -> dict[str, int]:
     """The places of the wanted columns. `known_already` counts others that show a header row."""
@@ -240,14 +206,12 @@ def match_columns(
                 chosen[name] = folded.index(spelling)
                 break
     named = known_already + sum(bool(folded[index]) for index in chosen.values())
-    if absent := [name for name in columns if name not in chosen and name not in optional]:
-        raise NotTheHeader(
-            f"no column {', '.join(map(repr, absent))}", "Add or rename the column.", named
-        )
+    if absent := [repr(name) for name in columns if name not in chosen and name not in optional]:
+        raise NotTheHeader(f"no column {', '.join(absent)}", "Add or rename the column.", named)
     worded = _count_words(headers) >= max(1, len(headers) / 2) or is_numbered(headers)
     if not named and not (others and worded):
         wanted = ", ".join(map(repr, columns)) or "headers"
-        raise NotTheHeader(f"no column {wanted}", "Add a header row.", 0)
+        raise NotTheHeader(f"no column {wanted}", "Add a header row.")
     # Users' own names may differ by case alone, so only the known headers are compared without it.
     known = {headers[index].casefold() for index in chosen.values()}
     if others:
@@ -264,15 +228,9 @@ def match_columns(
 
 
 def _collect(
-    grid: Grid,
-    head: list[Row],
-    source: str,
-    header_row: Row,
-    chosen: Mapping[str, int],
-    max_rows: int,
-    progress: Progress,
+    source: str, max_rows: int, progress: Progress, grid: Grid, top: Row, chosen: Mapping[str, int]
 ) -> Table:
-    header_number, headers = header_row
+    header_number, headers = top
     source = f"{source}, sheet {quote(grid.sheet)}" if grid.sheet else source
     rows, places, width = grid.rows(), list(chosen.values()), len(headers)
     if grid.narrow:
@@ -282,9 +240,8 @@ def _collect(
     pick = itemgetter(*places) if places[1:] else itemgetter(slice(places[0], places[0] + 1))
     numbers, last_width = array("q"), width
     for number, cells in rows:
-        if number <= header_number or not (
-            (cells and (cells[0].strip() or "".join(cells).strip())) or grid.narrow
-        ):
+        filled = cells and (cells[0].strip() or "".join(cells).strip())
+        if number <= header_number or not (filled or grid.narrow):
             continue
         last_width = len(cells)
         if last_width < width:
@@ -297,9 +254,7 @@ def _collect(
         picked += pick(cells)
         numbers.append(number)
         if len(numbers) > max_rows:
-            raise InputError(
-                f"{source}: has more than the limit of {max_rows:,} rows. Use a part of it."
-            )
+            raise InputError(f"{source}: is past the limit of {max_rows:,} rows. Use a part of it.")
         if number % _PROGRESS_ROWS == 0:
             progress(f"Reading {source}, row {number:,}", number, None)
     if not numbers:
@@ -311,7 +266,7 @@ def _collect(
         for name, index in chosen.items():
             if index == last_width - 1:
                 columns[name][-1] = ""
-    body = (cell for number, cells in head if number > header_number for cell in cells)
+    body = (cell for number, cells in grid.head if number > header_number for cell in cells)
     return Table(
         source,
         tuple(headers),
@@ -320,5 +275,5 @@ def _collect(
         numbers,
         "." if grid.sheet else decimal_mark(body),
         _USUAL_DECIMAL_MARK.get(grid.separator, ""),
-        heading=tuple(" ".join(cells) for number, cells in head if number < header_number),
+        heading=tuple(" ".join(cells) for number, cells in grid.head if number < header_number),
     )

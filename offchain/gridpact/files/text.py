@@ -2,6 +2,8 @@
 
 import codecs
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -49,36 +51,37 @@ class MemoryFile:
 File = Path | MemoryFile
 
 
-def read_bytes(path: File, *, max_bytes: int = MAX_BYTES) -> bytes:
-    """The content of a file or pipe, refused unread if it is known to be too large."""
+@contextmanager
+def opening(name: object) -> Iterator[None]:
+    """Say why a file or a folder cannot be read."""
     try:
-        if isinstance(path, MemoryFile):
-            if len(path.data) <= max_bytes:
-                return path.data
-        elif path.is_dir():
-            raise InputError(f"{path}: is a folder. Name a file.")
-        elif path.stat().st_size <= max_bytes:
-            with path.open("rb") as file:
-                data = file.read(max_bytes + 1)
-            if len(data) <= max_bytes:
-                return data
+        yield
     except FileNotFoundError:
-        raise InputError(f"{path}: no such file. Check the path.") from None
+        raise InputError(f"{name}: no such file. Check the path.") from None
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
-        raise InputError(f"{path}: cannot read ({reason}). Check the path.") from None
-    raise InputError(
-        f"{path}: is larger than the limit of {max_bytes / 1e6:g} MB. Use a part of it."
-    )
+        raise InputError(f"{name}: cannot read ({reason}). Check the path.") from None
+
+
+def read_bytes(path: File, *, max_bytes: int = MAX_BYTES) -> bytes:
+    """The content of a file or pipe, refused unread if it is known to be too large."""
+    data = path.data if isinstance(path, MemoryFile) else None
+    with opening(path):
+        if isinstance(path, Path) and path.is_dir():
+            raise InputError(f"{path}: is a folder. Name a file.")
+        if isinstance(path, Path) and path.stat().st_size <= max_bytes:
+            with path.open("rb") as file:
+                data = file.read(max_bytes + 1)
+    if data is None or len(data) > max_bytes:
+        limit = f"{max_bytes / 1e6:g} MB"
+        raise InputError(f"{path}: is larger than the limit of {limit}. Use a part of it.")
+    return data
 
 
 def read_text(path: Path, *, max_bytes: int = MAX_BYTES) -> str:
-    return decode(read_bytes(path, max_bytes=max_bytes), str(path))
-
-
-def decode(data: bytes, name: str) -> str:
     """Text with plain line ends, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
-    return to_utf8(data, name).replace(b"\r\n", b"\n").replace(b"\r", b"\n").decode()
+    data = to_utf8(read_bytes(path, max_bytes=max_bytes), str(path))
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n").decode()
 
 
 def to_utf8(data: bytes, name: str) -> bytes:
@@ -90,9 +93,8 @@ def to_utf8(data: bytes, name: str) -> bytes:
         try:
             data = data.decode(encoding).encode()
         except UnicodeError:
-            raise InputError(
-                f"{name}: is damaged or cut off ({encoding.upper()}). Save or download it again."
-            ) from None
+            problem = f"is damaged or cut off ({encoding.upper()})"
+            raise InputError(f"{name}: {problem}. Save or download it again.") from None
     data = data.removeprefix(codecs.BOM_UTF8)
     head = data[:_HEAD_BYTES]
     if not data or data.isspace():
@@ -120,16 +122,11 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 def _is_utf8(data: bytes) -> bool:
-    if data.isascii():
-        return True
-    decoder = codecs.getincrementaldecoder("utf-8")()
+    chunks = (data[start : start + _CHUNK_BYTES] for start in range(0, len(data), _CHUNK_BYTES))
     try:
-        for start in range(0, len(data), _CHUNK_BYTES):
-            decoder.decode(data[start : start + _CHUNK_BYTES])
-        decoder.decode(b"", final=True)
+        return data.isascii() or all(codecs.iterdecode(chunks, "utf-8"))
     except UnicodeDecodeError:
         return False
-    return True
 
 
 @lru_cache(maxsize=4096)

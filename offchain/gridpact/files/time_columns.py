@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
+from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
-from gridpact.files.cells import CellError, fold, quote
+from gridpact.files.cells import fold, quote
 from gridpact.files.durations import since_midnight
-from gridpact.files.headers import Column, first_as, prefer, read_header
+from gridpact.files.headers import ABOUT_TIME, Column, first_as, prefer
 from gridpact.files.table import SURELY_THE_HEADER, NotTheHeader, Table
-from gridpact.files.times import DAY_S, Stamps, is_stamp, parse_times
+from gridpact.files.times import DAY_S, Stamps, any_reading, is_stamp
 from gridpact.files.units import price_scale, without_unit
 from gridpact.files.zones import PLACE, read_zone, zone_in_header
 
@@ -21,11 +22,9 @@ INTERVAL = re.compile(
 CLOCK_RANGE = re.compile(
     r"(\d\d?)(?::(\d\d))?(?::\d\d)?\s*[-\u2013]\s*(\d\d?)(?::(\d\d))?(?::\d\d)?"
 )
-# 3A and 3B are the hour that the clock repeats.
 PERIOD = re.compile(r"(?i)(?:H[a-z]*|Stunde|Q)?[ _]?(\d{1,3})(?:\.0|[AB])?(?: ?Q([1-4]))?")
 NUMBER = re.compile(r"[-+\u2212]?[\d.,\s']+(?:[eE][-+]?\d+)?")
 
-_ABOUT_TIME = "date clock time hours start from end to ending period timestamp"
 _CLOCK = re.compile(r"\d\d?:\d\d(?!.*\d[-/.]\d+[-/.]\d)")
 _ZONE = re.compile(
     rf"(?i)(?:utc|gmt)(?:[+-][\d:]+)?|[+-]\d\d:\d\d|[ce]es?t|[ep][sd]t|wet|mes?z|{PLACE.pattern}"
@@ -38,16 +37,6 @@ _QUARTERS = ({0, 1, 2, 3}, {1, 2, 3, 4}, {0, 15, 30, 45})
 def time_role(table: Table) -> str:
     """The column that tells one row's time from the next's."""
     return next(filter(table.has, ("start", "period", "clock", "end")))
-
-
-def says_end(header: str) -> bool:
-    words = read_header(header)
-    return words.has("end to ending") and not says_start(header)
-
-
-def says_start(header: str) -> bool:
-    words = read_header(header)
-    return words.has("start") or (words.has("from") and words.only(f"{_ABOUT_TIME} paperwork"))
 
 
 def choose_time_columns(columns: Sequence[Column], named: bool, remedy: str) -> dict[str, Column]:
@@ -63,47 +52,39 @@ def choose_time_columns(columns: Sequence[Column], named: bool, remedy: str) -> 
     stamps, days = found.get("timestamp", []), found.get("date", [])
     chosen = {role: found[role][0] for role in _DATE_PARTS if role in found}
     if days or len(chosen) < 3:
-        likely = prefer(days, lambda column: says_end(column.header))
-        likely = prefer(likely, lambda column: not column.words.has("delivery start"))
-        likely = prefer(likely, lambda column: not column.words.has("date"))
+        likely = prefer(
+            prefer(days, Column.says_end), lambda column: not column.says("delivery start")
+        )
+        likely = prefer(likely, lambda column: not column.says("date"))
         chosen = first_as("date", likely)
     within = _within_day(found) if chosen else {}
-    starts = [column for column in stamps if not says_end(column.header)]
+    starts = [column for column in stamps if not column.says_end()]
     ends = [column for column in stamps if column not in starts]
-    if (
-        within
-        and all(map(_is_constant, starts))
-        and not (starts and _is_constant(*within.values()))
-    ):
+    if within and _is_constant(*starts) and not (starts and _is_constant(*within.values())):
         if days and len({tuple(_sample(column).clock_s) for column in likely}) > 1:
             raise _ambiguous(likely, remedy)
         return chosen | within
     if not starts and days and (not ends or len(days[0].filled) == 1):
         starts = [chosen["date"]]
-        ends += [column for column in days if says_end(column.header) and column not in starts]
+        ends += [column for column in days if column.says_end() and column not in starts]
     if not (starts or ends):  # the reading of a column called `start` will say what is wrong
         return first_as("start", [c for c in columns if fold(without_unit(c.header)) == "start"])
     best = _best(starts or ends, remedy)
     if not starts or _ends_a_range(starts, found.get("clock", [])):
         return {"end": best}
-    ends = [
-        c for c in ends if _is_zoned(c) == _is_zoned(best) and _is_constant(c) <= _is_constant(best)
-    ]
-    return {"start": best} | first_as("end", ends)
+    alike = [end for end in ends if _is_zoned(end) == _is_zoned(best)]
+    alike = [end for end in alike if _is_constant(end) <= _is_constant(best)]
+    return {"start": best} | first_as("end", alike)
 
 
 def names_a_zone(column: Column) -> bool:
-    words = column.words
-    if words.has("timezone") or (
-        words.has("zone") and words.has("time clock") and words.only(_OF_A_ZONE)
-    ):
-        return True
-    if words.has("offset") and words.only(_OF_A_ZONE):
+    bare = column.says_only(_OF_A_ZONE)
+    of_time = column.says("offset") or (column.says("zone") and column.says("time clock"))
+    if column.says("timezone") or (bare and of_time):
         return True
     if column.filled and all(map(_ZONE.fullmatch, column.filled)):
-        return not words.has("money duration idle") and column.holds(is_zone)
-    # A zone can also be a part of a car park.
-    return words.has("zone") and words.only(_OF_A_ZONE) and column.holds(is_zone)
+        return not column.says("money duration idle") and column.holds(is_zone)
+    return bare and column.says("zone") and column.holds(is_zone)  # and no part of a car park
 
 
 def is_zone(cell: str) -> bool:
@@ -115,29 +96,29 @@ def zone_column(columns: Sequence[Column]) -> Column | None:
     found = [c for c in columns if c.filled and names_a_zone(c) and not is_stamp(c.filled[0])]
     found = [c for c in found if fold(c.header) != "zone" or c.holds(_ZONE.fullmatch)]
     found = [c for c in found if "market" not in fold(c.header)]
-    return next(iter(prefer(found, lambda column: says_end(column.header))), None)
+    return next(iter(prefer(found, Column.says_end)), None)
 
 
 def _kind(column: Column, named: bool) -> str:
-    words, cells = column.words, [cell for cell in column.filled if re.search(r"\d", cell)]
-    about_time = named or words.has(_ABOUT_TIME)
-    if not cells or (words.has("issued") and not named):
+    cells = [cell for cell in column.filled if re.search(r"\d", cell)]
+    about_time = named or column.says(ABOUT_TIME)
+    if not cells or (column.says("issued") and not named):
         return ""
     first, number = cells[0], NUMBER.fullmatch(cells[0])
-    if not named and (price_scale(column.header) or (number and words.has("price"))):
+    if not named and (price_scale(column.header) or (number and column.says("price"))):
         return ""
     if CLOCK_RANGE.fullmatch(first) or _CLOCK.match(first):
         return "clock"
     if about_time and not np.isnan(since_midnight(first)):
         return "clock"
     for part in ("year", "month"):
-        if first.isdigit() and words.has(part) and words.only(part):
+        if first.isdigit() and column.says(part) and column.says_only(part):
             return part
     if PERIOD.fullmatch(first):
-        if words.has("date") and words.only("date"):
+        if column.says("date") and column.says_only("date"):
             return "day"
-        numbered = named or words.has("period quarter hours clock time")
-        return "period" if numbered else "minute" if words.has("minutes") else ""
+        numbered = named or column.says("period quarter hours clock time")
+        return "period" if numbered else "minute" if column.says("minutes") else ""
     stamps = _sample(column)
     if not len(clock_s := stamps.clock_s[~np.isnan(stamps.clock_s)]):
         return ""
@@ -148,12 +129,9 @@ def _kind(column: Column, named: bool) -> str:
     return "timestamp" if (clock_s % DAY_S).any() else "date"
 
 
+@lru_cache(maxsize=64)
 def _sample(column: Column) -> Stamps:
-    cells = [INTERVAL.split(cell)[0] for cell in column.filled]
-    for day_first in (True, False):
-        with suppress(CellError):
-            return parse_times(cells, day_first=day_first, lenient=True)
-    return Stamps(np.full(1, np.nan), np.full(1, np.nan))
+    return any_reading([INTERVAL.split(cell)[0] for cell in column.filled])
 
 
 def _is_constant(*columns: Column) -> bool:
@@ -172,19 +150,19 @@ def _within_day(found: dict[str, list[Column]]) -> dict[str, Column]:
             numbers = {int(m[1]) if (m := PERIOD.fullmatch(c)) else -1 for c in part.filled}
             pairs = set(zip(hour.cells, part.cells, strict=True))
             divides = len(pairs) > len(set(hour.cells)) and any(numbers <= q for q in _QUARTERS)
-            if divides and (hour.words.has("hours clock ending") or len(numbers) < len(pairs)):
+            if divides and (hour.says("hours clock ending") or len(numbers) < len(pairs)):
                 return {"period": hour, "quarter": part}
     ranked = [("clock", c) for c in found.get("clock", [])] + [("period", c) for c in periods]
     ranked = prefer(ranked, lambda pair: _is_constant(pair[1]))
-    return dict(prefer(ranked, lambda pair: pair[0] == "clock" and says_end(pair[1].header))[:1])
+    return dict(prefer(ranked, lambda pair: pair[0] == "clock" and pair[1].says_end())[:1])
 
 
 def _best(columns: list[Column], remedy: str) -> Column:
     """The column that is most plainly the time, or else the same times with a known zone."""
     likely = prefer(columns, lambda column: fold(column.header) != "start")
-    likely = prefer(likely, lambda column: not column.words.has(_ABOUT_TIME))
+    likely = prefer(likely, lambda column: not column.says(ABOUT_TIME))
     likely = prefer(likely, lambda column: not _is_zoned(column))
-    best, *others = prefer(likely, lambda column: not says_start(column.header))
+    best, *others = prefer(likely, lambda column: not column.says_start())
     own = _sample(best)
 
     def hours_after(column: Column) -> set[float]:
@@ -214,15 +192,10 @@ def _ambiguous(columns: Sequence[Column], remedy: str) -> NotTheHeader:
 
 def _ends_a_range(stamps: Sequence[Column], clocks: Sequence[Column]) -> bool:
     """Whether a column such as `00:00 - 00:15` shows that the timestamps beside it are ends."""
-    for clock in clocks:
+    for clock, stamp in product(clocks, stamps):
         ranges = filter(None, map(CLOCK_RANGE.fullmatch, clock.filled))
         ends_s = [(3600 * int(r[3]) + 60 * int(r[4] or 0)) % DAY_S for r in ranges]
-        for stamp in stamps:
-            alike = zone_in_header(stamp.header) == zone_in_header(clock.header)
-            if (
-                alike
-                and not says_start(stamp.header)
-                and (_sample(stamp).clock_s % DAY_S).tolist() == ends_s
-            ):
-                return True
+        alike = zone_in_header(stamp.header) == zone_in_header(clock.header)
+        if alike and not stamp.says_start() and (_sample(stamp).clock_s % DAY_S).tolist() == ends_s:
+            return True
     return False

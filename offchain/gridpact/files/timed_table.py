@@ -1,45 +1,39 @@
 """Finding a time series in a file: its header, its publisher, its columns and its rows."""
 
 import re
-import unicodedata
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import takewhile
-from typing import ClassVar, Literal
+from functools import partial
+from itertools import islice, takewhile, zip_longest
+from operator import ne
+from typing import ClassVar, Literal, NamedTuple
 
 from pydantic import field_validator
 
 from gridpact.errors import InputError, option
-from gridpact.files.cells import TRUTH, fold, is_missing, listed, nearest, quote
+from gridpact.files.cells import TRUTH, fold, is_missing, listed, quote
 from gridpact.files.config import Strict
 from gridpact.files.documents import json_tables
 from gridpact.files.grids import Grid, Row, grids, is_workbook
-from gridpact.files.headers import Column, first_as, prefer, read_header, sample_columns
-from gridpact.files.publishers import Publisher, matching, recognise
-from gridpact.files.records import JSON
-from gridpact.files.rows import only
-from gridpact.files.table import (
-    SURELY_THE_HEADER,
-    NotTheHeader,
-    Table,
-    find_table,
-    is_numbered,
-    match_columns,
-)
-from gridpact.files.text import to_utf8
+from gridpact.files.headers import Column, Header, first_as, matching, named, prefer, sample_columns
+from gridpact.files.publishers import Publisher, recognise
+from gridpact.files.records import JSON, json_grids
+from gridpact.files.table import NotTheHeader, Table, find_table, is_numbered, match_columns
+from gridpact.files.text import File, read_bytes, to_utf8
 from gridpact.files.time_columns import NUMBER, choose_time_columns, zone_column
 from gridpact.files.units import price_scale, without_unit
 
 # Picks the value columns from those that hold no time, or raises NotTheHeader.
 Chooser = Callable[[Sequence[Column], Publisher], Mapping[str, Column]]
-Content = bytes | Mapping[str, Grid]  # a whole file, or what `tables` makes of one
 
 _DATE = re.compile(r"\d\d?[./]\d\d?[./]\d{4}")
 _DATA = re.compile(r"\d{4}.*\d:\d\d|\d[-/.]\d\d?[-/.]\d")
 _SUMMARY = re.compile(
     r"(min|max)(imum|imo)?|average|avg|mean|media|(grand)?totals?|sum|base|(off)?peak\d?"
 )
+_FLAT_RECORDS = re.compile(rb"\s*\[?(?:\s*\{[^][{}]*\},?){2}")
+_LONG_JSON_BYTES = 4_000_000
 _WRAPPED = re.compile(rb'"[^"\r\n]+,""\w')
 
 
@@ -91,62 +85,65 @@ def tables(data: bytes, source: str) -> dict[str, Grid]:
     """The ways to see a file as a table: the lists of a JSON document, sheets, or separators."""
     if not is_workbook(data):
         if JSON.match(data := to_utf8(data, source)):
-            return json_tables(data, source)
+            # A long list of flat records has no labels around it, and is read a record at a time.
+            flat = len(data) > _LONG_JSON_BYTES and _FLAT_RECORDS.match(data)
+            return {".": next(json_grids(data, source))} if flat else json_tables(data, source)
         if _WRAPPED.match(data):  # a spreadsheet that expects semicolons made each row one cell
             lines = (line.strip(b"; ").removeprefix(b'"') for line in data.splitlines())
             data = b"".join(line.removesuffix(b'"') + b"\n" for line in lines).replace(b'""', b'"')
     return {str(number): grid for number, grid in enumerate(grids(data, source))}
 
 
-def by_name(
-    wanted: Mapping[str, Sequence[str]], optional: Collection[str] = (), others: bool = False
-) -> Chooser:
-    """Choose columns as `read_table` does. A header may also add a unit to the wanted name."""
+def read_timed_table(
+    file: File,
+    columns: Mapping[str, Sequence[str]] | Chooser,
+    optional: Collection[str] = (),
+    options: SeriesOptions | None = None,
+) -> TimedTable:
+    """`columns` are as in `read_table`, but a header may add a unit to the wanted name."""
+    choose = partial(_by_name, columns, optional) if isinstance(columns, Mapping) else columns
+    return find_timed_table(tables(read_bytes(file), str(file)), str(file), choose, options)
+
+
+def _by_name(
+    wanted: Mapping[str, Sequence[str]],
+    optional: Collection[str],
+    columns: Sequence[Column],
+    _: Publisher,
+) -> dict[str, Column]:
     known = {fold(spelling) for name, more in wanted.items() for spelling in (name, *more)}
-
-    def choose(columns: Sequence[Column], publisher: Publisher) -> dict[str, Column]:
-        unmet = known - {fold(column.header) for column in columns}
-        headers = [
-            bare
-            if fold(bare := without_unit(c.header)) in unmet and fold(c.header) not in known
-            else c.header
-            for c in columns
-        ]
-        found = match_columns(headers, wanted, optional, others, known_already=1)
-        return {name: columns[place] for name, place in found.items()}
-
-    return choose
+    unmet = known - {fold(column.header) for column in columns}
+    pairs = ((column.header, without_unit(column.header)) for column in columns)
+    headers = [bare if fold(bare) in unmet and fold(h) not in known else h for h, bare in pairs]
+    found = match_columns(wanted, optional, False, headers, known_already=1)
+    return {name: columns[place] for name, place in found.items()}
 
 
 def find_timed_table(
-    content: Content, source: str, choose: Chooser, options: SeriesOptions | None = None
+    candidates: Mapping[str, Grid], source: str, choose: Chooser, options: SeriesOptions | None
 ) -> TimedTable:
     """The time columns and those that `choose` picks, in the rows that pass the filters."""
     options = options or NoOptions()
-    candidates = tables(content, source) if isinstance(content, bytes) else content
     layouts: list[_Layout] = []
 
     def accept(headers: Sequence[str], below: Sequence[Row]) -> dict[str, int]:
         layouts.append(_layout(headers, below, choose, options))
         return {name: column.index for name, column in layouts[-1].columns.items()}
 
+    found = _json_list(candidates, source, choose, options)
     try:
-        table = find_table(_json_list(candidates, source, choose, options), source, accept)
-    except _AmbiguousList:
-        raise
+        table = find_table(found, source, accept)
     except InputError as error:
         raise (error if layouts else NoSeries(error)) from None
-    layout = layouts[-1]
-    table = replace(table, titles={name: c.header for name, c in layout.columns.items()})
-    if left_out := {*range(layout.header_rows), *_summaries(table, next(iter(layout.columns)))}:
-        table = only(table, [row not in left_out for row in range(len(table))])
-    for name, value in layout.filters.items():
+    publisher, columns, filters, header_rows = layouts[-1]
+    table = replace(table, titles={name: column.header for name, column in columns.items()})
+    if left_out := {*range(header_rows), *_summaries(table, next(iter(columns)))}:
+        table = table.only([row not in left_out for row in range(len(table))])
+    for name, value in filters.items():
         table = rows_with(table, name, value)
     if not len(table):
         raise InputError(f"{table.source}: has a header but no rows. Save or export it again.")
-    if layout.publisher.dates_above:
-        table = _fill_dates(table)
-    return TimedTable(table, options, layout.publisher)
+    return TimedTable(_fill_dates(table) if publisher.dates_above else table, options, publisher)
 
 
 def rows_with(table: Table, name: str, *values: str) -> Table:
@@ -162,30 +159,10 @@ def rows_with(table: Table, name: str, *values: str) -> Table:
             f"{table.source}: no row has {quote(values[0])} in the column "
             f"{quote(table.titles[name])}, which holds {listed(cells)}. Choose one of those."
         )
-    return only(table, [cell in passing for cell in table.cells[name]])
+    return table.only([cell in passing for cell in table.cells[name]])
 
 
-def named_column(columns: Sequence[Column], header: str, key: str) -> Column:
-    """The column that the option `key` names."""
-    header = unicodedata.normalize("NFC", header.strip())
-    for spelled in (str, fold, lambda text: fold(without_unit(text))):
-        if len(found := [c for c in columns if spelled(c.header) == spelled(header)]) == 1:
-            return found[0]
-    close = nearest(header, (column.header for column in columns))
-    remedy = f"Did you mean {quote(close)}?" if close else "Name one of these."
-    raise NotTheHeader(
-        f"no single column {quote(header)} for {option(key)}",
-        remedy,
-        SURELY_THE_HEADER * bool(close),
-    )
-
-
-class _AmbiguousList(InputError):
-    pass
-
-
-@dataclass(frozen=True, eq=False)
-class _Layout:
+class _Layout(NamedTuple):
     publisher: Publisher
     columns: dict[str, Column]  # the times come first
     filters: dict[str, str]
@@ -197,24 +174,18 @@ def _layout(
 ) -> _Layout:
     rows = [cells for _, cells in below]
     more = list(takewhile(_continues_header, rows))
-    if not any(read_header(c).has("price") or price_scale(c) for row in more for c in row):
+    if not any(Header(cell).says("price") or price_scale(cell) for row in more for cell in row):
         more = []
-    parts = (
-        [header, *(row[n] for row in more if n < len(row))] for n, header in enumerate(headers)
-    )
+    parts = islice(zip_longest(headers, *more, fillvalue=""), len(headers))
     columns = sample_columns([" ".join(part).strip() for part in parts], rows[len(more) :])
     publisher = recognise(columns)
     remedy = options.remedy("Head the column of times 'start'.", "time_column")
-    named = matching(columns, *publisher.time)
-    if given := options.time_column:
-        whole = "+" not in given or given in headers
-        named = [
-            named_column(columns, h, "time_column")
-            for h in ([given] if whole else given.split("+"))
-        ]
-    times = choose_time_columns(named or columns, bool(named), remedy)
+    given = matching(columns, *publisher.time)
+    if options.time_column:
+        given = list(named(columns, "time_column", options.time_column, "+"))
+    times = choose_time_columns(given or columns, bool(given), remedy)
     if not rows:  # a header alone, which is refused as such
-        times = first_as("start", [c for c in columns if c.words.has("date time start timestamp")])
+        times = first_as("start", [c for c in columns if c.says("date time start timestamp")])
     if publisher.dates_above:
         times = {"clock": columns[0]}
     worded = is_numbered(headers) or any(re.match(r"\W*[^\W\d]{2}", header) for header in headers)
@@ -228,18 +199,15 @@ def _layout(
         miss.found += 2 * bool(times)
         raise
     if not times:
-        problem = "no column 'start', nor another with dates and times"
-        raise NotTheHeader(
-            problem, remedy + " Join a date and a time with +." * options.settable, len(values)
-        )
+        remedy += " Join a date and a time with +." * options.settable
+        found = len(values) * worded
+        raise NotTheHeader("no column 'start', nor another with dates and times", remedy, found)
     zone = zone_column(free)
-    values = {
-        name: c for name, c in values.items() if c is not zone or NUMBER.fullmatch(c.filled[0])
-    }
+    values = {key: c for key, c in values.items() if c is not zone or NUMBER.fullmatch(c.filled[0])}
     times |= {"zone": zone} if zone and zone not in values.values() else {}
     filters = {c: value for key, value in publisher.where.items() for c in matching(columns, key)}
     for header, _, value in (condition.partition("=") for condition in options.where):
-        filters[named_column(columns, header, "where")] = value
+        filters |= dict.fromkeys(named(columns, "where", header), value)
     tested = {f"where {column.key}": column for column in filters}
     wanted = {name: filters[column] for name, column in tested.items()}
     return _Layout(publisher, times | values | tested, wanted, len(more))
@@ -266,31 +234,29 @@ def _json_list(
     """The list of a JSON document that holds the series. Other files keep all their candidates."""
     if not any(grid.narrow for grid in candidates.values()):
         return list(candidates.values())
+    paths = list(candidates)
     if given := options.json_list:
-        if found := [p for p in candidates if p == given] or [
-            p for p in candidates if p.endswith(f".{given}")
-        ]:
-            candidates = {path: candidates[path] for path in found}
-        else:
-            raise _AmbiguousList(
-                f"{source}: has no list {quote(given)}, but {listed(candidates)}. "
-                f"Give one of those as {option('json_list')}."
-            )
+        paths = [given] if given in paths else [p for p in paths if p.endswith(f".{given}")]
+        if not paths:
+            problem = f"has no list {quote(given)}, but {_last_keys(candidates)}"
+            raise InputError(f"{source}: {problem}. Give one of those as {option('json_list')}.")
     ranks = {}
-    for path, grid in candidates.items():
-        (_, headers), *below = grid.head()
+    for path in paths:
+        (_, headers), *below = candidates[path].head
         with suppress(NotTheHeader):
-            ranks[path] = 2 * (not _layout(headers, below, choose, options).publisher.name) + (
-                len(below) < 2
-            )
+            unknown = not _layout(headers, below, choose, options).publisher.name
+            ranks[path] = 2 * unknown + (len(below) < 2)
     # A list of envelopes has their summaries as its columns.
-    inner = [
-        p for p in ranks if not any(o.startswith(f"{p}.".lstrip(".")) and o != p for o in ranks)
-    ]
-    if len(best := prefer(inner, ranks.__getitem__)) > 1:
+    outer = {p for p in ranks for o in ranks if o != p and o.startswith(f"{p}.".lstrip("."))}
+    if len(best := prefer([path for path in ranks if path not in outer], ranks.__getitem__)) > 1:
         remedy = options.remedy("Join them, or keep only one.", "json_list")
-        raise _AmbiguousList(f"{source}: has several lists of records: {listed(best)}. {remedy}")
-    return [candidates[path] for path in best or candidates]
+        raise InputError(f"{source}: has several lists of records: {_last_keys(best)}. {remedy}")
+    return [candidates[path] for path in best or paths]
+
+
+def _last_keys(paths: Iterable[str]) -> str:
+    """Long paths differ at their ends."""
+    return listed(re.sub(r"^.*?\.(?=.{1,40}$)", "", p) if len(p) > 40 else p for p in paths)
 
 
 def _fill_dates(table: Table) -> Table:
@@ -299,7 +265,5 @@ def _fill_dates(table: Table) -> Table:
     dates, day = [], title.partition(" ")[0]
     for cell in table.cells["clock"]:
         dates.append(day := cell if _DATA.search(cell) else day)
-    dated = replace(
-        table, cells={**table.cells, "date": dates}, titles={**table.titles, "date": title.strip()}
-    )
-    return only(dated, [cell != day for cell, day in zip(table.cells["clock"], dates, strict=True)])
+    cells, titles = {**table.cells, "date": dates}, {**table.titles, "date": title.strip()}
+    return replace(table, cells=cells, titles=titles).only(list(map(ne, cells["clock"], dates)))

@@ -3,20 +3,19 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
 from functools import partial
-from itertools import chain, count, repeat
-from operator import itemgetter
+from itertools import count, repeat
+from operator import getitem
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gridpact.files.cells import CellError, quote
 from gridpact.files.spellings import FRACTION, YEAR_LAST, read_clock, read_date, respell, tidy_date
-from gridpact.model.types import Floats, Ints
+from gridpact.model.types import Floats, Ints, Mask
 
 DAY_S = 86_400
 EPOCH = datetime(1970, 1, 1)
@@ -66,19 +65,37 @@ def parse_times(
     if not stamps or any(cell != respelled for cell, respelled in plain.items()):
         stamps = _parse(list(map(plain.get, cells, cells)), day_first, remedy)
     if not lenient and np.isnan(stamps.clock_s).any():
-        raise _unreadable(cells, int(np.isnan(stamps.clock_s).argmax()))
+        cell = cells[index := int(np.isnan(stamps.clock_s).argmax())]
+        found = f"{quote(cell)} is not a date and time" if cell.strip() else "is empty"
+        raise CellError(index, f"{found}. Write one, such as 2025-03-04T12:00:00+01:00.")
     return stamps
 
 
-def _is_rare(cell: str) -> bool:
-    return ":" not in cell and respell(cell) != cell and not _reads(cell)
-
-
-def _reads(cell: str) -> bool:
+def readings(cells: Sequence[str], *, lenient: bool = True) -> Iterator[tuple[bool, Stamps]]:
+    """The orders in which `cells` can be read, each as `day_first` and its timestamps."""
     for day_first in (True, False):
         with suppress(CellError):
-            return not np.isnan(_parse([cell], day_first, "").clock_s[0])
-    return False
+            yield day_first, parse_times(cells, day_first=day_first, lenient=lenient)
+
+
+def any_reading(cells: Sequence[str]) -> Stamps:
+    """Timestamps good enough to judge a column by, or NaN. Its faults are reported later."""
+    unread = Stamps(*np.full((2, len(cells)), np.nan))
+    return next((stamps for _, stamps in readings(cells)), unread)
+
+
+def is_stamp(cell: str) -> bool:
+    """Whether a cell is a date, with or without a time, in either order of day and month."""
+    return not np.isnan(any_reading([cell]).clock_s[0])
+
+
+def is_clock(cell: str) -> bool:
+    """Whether a cell is a time of day alone."""
+    return ":" in cell and read_clock(FRACTION.sub("", cell)) is not None
+
+
+def _is_rare(cell: str) -> bool:
+    return ":" not in cell and respell(cell) != cell and np.isnan(_counts([cell])[0, 0])
 
 
 def _parse(cells: Sequence[str], given_order: bool | None, remedy: str) -> Stamps:
@@ -102,13 +119,11 @@ def _parse(cells: Sequence[str], given_order: bool | None, remedy: str) -> Stamp
             by_date[code, 0] = seconds
         elif read_date(text, not day_first) is not None:
             first = "day" if day_first else "month"
-            raise CellError(
-                int(np.argmax(date_of == code)),
-                f"{quote(text)} is not a date with the {first} first. {remedy}",
-            )
+            problem = f"{quote(text)} is not a date with the {first} first. {remedy}"
+            raise CellError(int(np.argmax(date_of == code)), problem)
     if np.isnan(by_date[:, 0]).all() and any(map(_YEAR_AT_EITHER_END.fullmatch, texts[:1])):
         raise CellError(0, f"cannot tell the day from the year in {quote(texts[0])}. {remedy}")
-    by_clock = [read_clock(text) or (math.nan,) * 2 for text in clocks]
+    by_clock = [read_clock(FRACTION.sub("", text)) or (math.nan,) * 2 for text in clocks]
     days, times = by_date[date_of], np.reshape(by_clock, (-1, 2))[clock_of]
     if counted is not None:
         days = np.where(np.isnan(counted[:, :1]), days, counted)
@@ -126,7 +141,7 @@ def _parse(cells: Sequence[str], given_order: bool | None, remedy: str) -> Stamp
     return Stamps(clock_s + shift, offset_s, int(np.count_nonzero(shift)))
 
 
-def _swap_back(day_s: Floats, as_text: NDArray[np.bool_], offset_s: Floats) -> Floats | None:
+def _swap_back(day_s: Floats, as_text: Mask, offset_s: Floats) -> Floats | None:
     """The seconds to add to each date, if a spreadsheet has read the dates in the wrong order.
 
     It then turns each date up to the 12th into another, and leaves the later ones as text.
@@ -150,44 +165,14 @@ def _swap_back(day_s: Floats, as_text: NDArray[np.bool_], offset_s: Floats) -> F
 
 
 def _halves(cells: Sequence[str]) -> tuple[list[str], Ints, list[str], Ints]:
-    """The distinct dates and each cell's place among them, then the same for clock times.
-
-    A cell is cut at its first colon, as a year has few distinct hours and an hour few seconds.
-    """
+    """The distinct dates and each cell's place among them, then the same for clock times."""
     if any(map(FRACTION.search, cells[:_SAMPLE])):
         cells = list(map(partial(FRACTION.sub, ""), cells))
-    heads, head_of, tails, tail_of = _cut_at_colon(cells)
-    dates, date_of = _distinct(head[:-3] if head[-1:] == ":" else head for head in heads)
-    hours, hour_of = _distinct(head[-3:] if head[-1:] == ":" else "" for head in heads)
-    pairs, clock_of = _compact(tail_of * len(hours) + hour_of[head_of])
-    clocks = [
-        FRACTION.sub("", hours[pair % len(hours)] + tails[pair // len(hours)])
-        for pair in pairs.tolist()
-    ]
-    return dates, date_of[head_of], clocks, clock_of
-
-
-def _cut_at_colon(cells: Sequence[str]) -> tuple[list[str], Ints, list[str], Ints]:
-    """The distinct heads, each with its colon if it has one, and the distinct tails."""
-    cuts = {cell.find(":") + 1 for cell in cells[:_SAMPLE] if cell}
-    if len(cuts) == 1 and (cut := cuts.pop()):  # of one width, as most are: slices are quicker
-        heads, head_of = _distinct(map(itemgetter(slice(cut)), cells))
-        if all(
-            head.find(":") == cut - 1 or (len(head) < cut and ":" not in head) for head in heads
-        ):
-            return heads, head_of, *_distinct(map(itemgetter(slice(cut, None)), cells))
-    parts, part_of = _distinct(chain.from_iterable(map(str.partition, cells, repeat(":"))))
-    head_of, colon_of, tail_of = part_of.reshape(-1, 3).T
-    used, head_of = _compact(2 * head_of + (colon_of == parts.index(":") if ":" in parts else 0))
-    return [parts[code // 2] + ":" * (code % 2) for code in used.tolist()], head_of, parts, tail_of
-
-
-def _compact(codes: Ints) -> tuple[Ints, Ints]:
-    """The distinct codes and each one's place among them, with no sorting if they are small."""
-    if codes.max(initial=0) > len(codes):
-        return np.unique(codes, return_inverse=True)
-    used = np.bincount(codes) > 0
-    return np.flatnonzero(used), (np.cumsum(used) - 1)[codes]
+    colons = list(map(str.find, cells, repeat(":")))
+    before = {colon: slice(max(colon - 2, 0) if colon >= 0 else None) for colon in set(colons)}
+    after = {colon: slice(max(colon - 2, 0), None if colon >= 0 else 0) for colon in before}
+    dates = _distinct(map(getitem, cells, map(before.__getitem__, colons)))
+    return *dates, *_distinct(map(getitem, cells, map(after.__getitem__, colons)))
 
 
 def _distinct(texts: Iterable[str]) -> tuple[list[str], Ints]:
@@ -196,40 +181,18 @@ def _distinct(texts: Iterable[str]) -> tuple[list[str], Ints]:
     return list(codes), places
 
 
-def is_stamp(cell: str) -> bool:
-    """Whether a cell is a date, with or without a time, in either order of day and month."""
-    return _reads(cell) or _reads(respell(cell))
-
-
-def is_clock(cell: str) -> bool:
-    """Whether a cell is a time of day alone."""
-    return ":" in cell and read_clock(FRACTION.sub("", cell)) is not None
-
-
-def _unreadable(cells: Sequence[str], index: int) -> CellError:
-    found = f"{quote(cells[index])} is not a date and time" if cells[index].strip() else "is empty"
-    return CellError(index, f"{found}. Write one, such as 2025-03-04T12:00:00+01:00.")
-
-
 def _day_comes_first(texts: Sequence[str], date_of: Ints, remedy: str) -> bool:
-    doubtful = None
+    doubtful = []
     for code, text in enumerate(texts):
         if (match := YEAR_LAST.fullmatch(text)) and not _YEAR_AT_EITHER_END.fullmatch(text):
-            first, second = int(match[1]), int(match[3])
-            if min(first, second) <= 12 < max(first, second) <= 31:
-                return first > 12
-            # Nobody who writes dates with dots puts the month first.
-            if (
-                doubtful is None
-                and match[2] != "."
-                and 12 >= max(first, second) > min(first, second)
-            ):
-                doubtful = code
-    if doubtful is not None:
-        raise CellError(
-            int(np.argmax(date_of == doubtful)),
-            f"cannot tell the day from the month in {quote(texts[doubtful])}. {remedy}",
-        )
+            low, high = sorted(map(int, match.group(1, 3)))
+            if low <= 12 < high <= 31:
+                return int(match[1]) > 12
+            if low < high <= 12 and match[2] != ".":  # with dots, nobody puts the month first
+                doubtful.append(code)
+    for code in doubtful:
+        problem = f"cannot tell the day from the month in {quote(texts[code])}. {remedy}"
+        raise CellError(int(np.argmax(date_of == code)), problem)
     return True
 
 

@@ -4,28 +4,20 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from gridpact.errors import InputError
-from gridpact.files.cells import CellError, quote
+from gridpact.files.cells import quote
 from gridpact.files.durations import since_midnight
-from gridpact.files.headers import read_header
-from gridpact.files.rows import is_near, refuse
-from gridpact.files.time_columns import (
-    CLOCK_RANGE,
-    INTERVAL,
-    PERIOD,
-    says_end,
-    says_start,
-    time_role,
-)
+from gridpact.files.headers import Header
+from gridpact.files.time_columns import CLOCK_RANGE, INTERVAL, PERIOD, time_role
 from gridpact.files.timed_table import TimedTable
-from gridpact.files.times import DAY_S, WRITE_ISO, Stamps, parse_times
+from gridpact.files.times import DAY_S, EPOCH, WRITE_ISO, Stamps, any_reading, parse_times, readings
 from gridpact.files.zones import read_zone, to_clock, to_utc, zone_in_header
 from gridpact.model.calendar import MARKET_ZONE
 from gridpact.model.types import Floats, Ints
@@ -33,8 +25,10 @@ from gridpact.model.types import Floats, Ints
 # ENTSO-E labels the times around a clock change, and leaves the others bare.
 _SEASON = re.compile(r" ?\((?:[CEW]ES?T|UTC)\)", re.IGNORECASE)
 _HOUR_24, _HOUR_0 = re.compile(r"(?<![\d:])24:00"), re.compile(r"(?<![\d:+-])0?0:00")
+_DATE_ALONE = re.compile(r"[\d./-]{8,10}")
 _REGULAR_RUN = 3  # equal steps in a row that show a period's length, and not a gap
 _HOUR_S = 3600
+_NEAR_S = 4 * DAY_S  # swapping day and month moves a date by four weeks or more
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +55,7 @@ def read_timing(
 
     The series is known to come `near` a time. With `lenient`, a row with no time gives NaN.
     """
-    table, reader = found.table, _Reader(found, near, lenient)
-    role = time_role(table)
+    table, role, reader = found.table, time_role(found.table), _Reader(found, near, lenient)
     if role in ("period", "clock"):
         named = reader.named_zone(role)
         stamps, minutes, known_s = reader.within_days(role, named or zone)
@@ -74,16 +67,14 @@ def read_timing(
     if table.has("zone") and named is None and np.isnan(offset_s).any():
         offset_s = np.where(np.isnan(offset_s), reader.row_offsets(), offset_s)
     if not lenient:
-        refuse(table, role, clock_s < DAY_S, "is not after 1970. Check the date.")
+        table.refuse(role, clock_s < DAY_S, "is not after 1970. Check the date.")
     known_s = np.where(np.isnan(known_s), clock_s - offset_s, known_s)
     start_s, again_s = _to_instants(clock_s, known_s, zone)
     are_ends, doubt = False, ""
     if (unknown := np.isnan(minutes)).any():
         minutes = np.where(unknown, _lengths(start_s), minutes)
     if unknown.all() and not np.isnan(start_s).all():  # a row with both ends leaves no doubt
-        are_ends, doubt = reader.are_ends(
-            role, clock_s, start_s, 60 * float(np.median(minutes)), zone
-        )
+        are_ends, doubt = reader.are_ends(clock_s, start_s, 60 * float(np.median(minutes)), zone)
     if are_ends:
         # Around a clock change, an end may be written on the clock of its period, or the next's.
         step_s = 60 * _lengths(clock_s - np.nan_to_num(offset_s))
@@ -100,12 +91,43 @@ def read_timing(
     return Timing(start_s, minutes, written, again_s, named, are_ends, (doubt,) * bool(doubt))
 
 
+def read_stamps(
+    found: TimedTable,
+    name: str,
+    near: datetime | None = None,
+    cells: list[str] | None = None,
+    *,
+    lenient: bool = False,
+) -> Stamps:
+    """Where no date shows the order of day and month, the first clue that does is used."""
+    table, order, usual = found.table, found.options.date_order, found.publisher.date_order
+    remedy = found.options.remedy(WRITE_ISO, "date_order", "day-first", "month-first")
+    read = partial(parse_times, day_first=order and order == "day-first", lenient=lenient)
+    try:
+        return table.parse(name, partial(read, remedy=remedy), cells)
+    except InputError:
+        ways = {} if order else dict(readings(cells or table.cells[name], lenient=lenient))
+        days = {first: stamps.clock_s[~np.isnan(stamps.clock_s)] for first, stamps in ways.items()}
+        spans = {first: np.ptp(seconds) for first, seconds in days.items() if seconds.size}
+        near_s = (near.replace(tzinfo=None) - EPOCH).total_seconds() if near else np.nan
+        headers = Header(" ".join(table.titles.get(role, "") for role in (name, "date", "clock")))
+        for fitting in (
+            {first for first in spans if usual and first == (usual == "day-first")},
+            {first for first in spans if (np.abs(days[first] - near_s) < _NEAR_S).any()},
+            {first for first in spans if 2 * spans[first] < max(spans.values())},  # days in a row
+            {first for first in spans if first and headers.says("day_first")},
+        ):
+            if len(fitting) == 1:
+                return ways[fitting.pop()]
+        raise
+
+
 class _Reader:
     """The time columns of one table."""
 
     def __init__(self, found: TimedTable, near: datetime | None, lenient: bool) -> None:
         self.table, self.options, self.publisher = found.table, found.options, found.publisher
-        self.near, self.lenient = near, lenient
+        self.found, self.near, self.lenient = found, near, lenient
 
     def named_zone(self, role: str) -> tzinfo | None:
         """The one zone of the times with no offset. None if each row has its own, or none does."""
@@ -137,35 +159,9 @@ class _Reader:
         raise self.table.error(self.table.cells["zone"].index(cell), "zone", problem)
 
     def _parse(self, name: str, cells: list[str]) -> Stamps:
-        """Where no date shows the order of day and month, the first clue that does is used."""
-        order = self.options.date_order
-        remedy = self.options.remedy(WRITE_ISO, "date_order", "day-first", "month-first")
-        try:
-            given = order and order == "day-first"
-            stamps = parse_times(cells, day_first=given, lenient=self.lenient, remedy=remedy)
-            return parse_times(cells) if np.isnan(stamps.clock_s).all() else stamps  # says why
-        except CellError as error:
-            fault = self.table.error(error.index, name, error.problem)
-        readings = {}
-        for guess in ("day-first", "month-first") if not order else ():
-            with suppress(CellError):
-                readings[guess] = parse_times(
-                    cells, day_first=guess == "day-first", lenient=self.lenient
-                )
-        readings = {guess: s for guess, s in readings.items() if not np.isnan(s.clock_s).all()}
-        spans = {
-            guess: np.nanmax(s.clock_s) - np.nanmin(s.clock_s) for guess, s in readings.items()
-        }
-        headers = " ".join(self.table.titles.get(role, "") for role in (name, "date", "clock"))
-        for fitting in (
-            readings.keys() & {self.publisher.date_order},
-            {guess for guess, s in readings.items() if self.near and is_near(s, self.near)},
-            {guess for guess in spans if 2 * spans[guess] < max(spans.values())},  # days in a row
-            readings.keys() & {"day-first"} if read_header(headers).has("day_first") else set(),
-        ):
-            if len(fitting) == 1:
-                return readings[fitting.pop()]
-        raise fault
+        stamps = read_stamps(self.found, name, self.near, cells, lenient=self.lenient)
+        unread = np.isnan(stamps.clock_s).all()
+        return self.table.parse(name, parse_times, cells) if unread else stamps  # says why
 
     def _bare(self, role: str) -> list[str]:
         cells = self.table.cells[role]
@@ -179,30 +175,22 @@ class _Reader:
             halves = [(*INTERVAL.split(cell, 1), "") for cell in cells]
             cells, ends = [half[0] for half in halves], [half[1] for half in halves]
         stamps, minutes = self._parse(role, cells), np.full(len(cells), np.nan)
-        for day_first in (True, False) if ends else ():
-            with suppress(CellError):
-                end_s = parse_times(ends, day_first=day_first, lenient=True).clock_s
-                given = np.ceil((end_s - stamps.clock_s) / 300) * 5  # 00:59 stands for 01:00
-                # A clock change adds or takes an hour, and the wrong date order months.
-                usable = (given > 0) & ((given <= 60) | (given > 120)) & (given <= 25 * 60)
-                minutes = np.where(usable, given, minutes)
+        for _, end in readings(ends) if ends else ():
+            given = np.ceil((end.clock_s - stamps.clock_s) / 300) * 5  # 00:59 stands for 01:00
+            # A clock change adds or takes an hour, and the wrong date order months.
+            usable = (given > 0) & ((given <= 60) | (given > 120)) & (given <= 25 * 60)
+            minutes = np.where(usable, given, minutes)
             if np.isnan(minutes).mean() < 0.01:
                 break
-        if (
-            len(cells) == 1
-            and stamps.clock_s[0] % DAY_S == 0
-            and re.fullmatch(r"[\d./-]{8,10}", cells[0])
-        ):
+        if len(cells) == 1 and _DATE_ALONE.fullmatch(cells[0]) and stamps.clock_s[0] % DAY_S == 0:
             minutes[:] = 24 * 60 if np.isnan(stamps.offset_s[0]) else minutes
         return stamps, minutes
 
     def within_days(self, role: str, zone: tzinfo) -> tuple[Stamps, Floats, Floats]:
         """Clock readings and minutes, and the instants of the rows that count elapsed time."""
         table = self.table
-        dates = table.cells.get("date") or [
-            "-".join(parts)
-            for parts in zip(*map(table.text, ("year", "month", "day")), strict=True)
-        ]
+        parts = map(table.text, ("year", "month", "day"))
+        dates = table.cells.get("date") or list(map("-".join, zip(*parts, strict=True)))
         day_s = self._parse("date" if table.has("date") else "day", dates).clock_s // DAY_S * DAY_S
         days, day_of = np.unique(np.nan_to_num(day_s), return_inverse=True)
         since_s, minutes, offset_s = self._periods(day_of) if role == "period" else self._clocks()
@@ -217,10 +205,8 @@ class _Reader:
         past = since_s >= np.maximum(length_s, DAY_S)[day_of] + np.isnan(minutes)
         if not self.lenient:
             remedy = self.options.remedy("Check it.", "timezone")
-            refuse(table, role, past, f"is past the end of its day in {zone}. {remedy}")
-        since_s = np.where(
-            past, np.where(since_s < DAY_S + _HOUR_S, since_s - _HOUR_S, np.nan), since_s
-        )
+            table.refuse(role, past, f"is past the end of its day in {zone}. {remedy}")
+        since_s[past] = np.where(since_s < DAY_S + _HOUR_S, since_s - _HOUR_S, np.nan)[past]
         known_s = np.where(counted[day_of], midnight_s[day_of] + since_s + 0 * day_s, np.nan)
         if self.publisher.repeated_hour_last:
             last = since_s >= DAY_S
@@ -234,10 +220,10 @@ class _Reader:
         known = {cell: read(cell.strip()) for cell in set(cells)}
         parts: Floats = np.array([known[cell] for cell in cells]).T
         if not self.lenient or np.isnan(parts[0]).all():
-            refuse(self.table, role, np.isnan(parts[0]), problem)
+            self.table.refuse(role, np.isnan(parts[0]), problem)
         return parts
 
-    def _clocks(self) -> tuple[Floats, Floats, Floats]:
+    def _clocks(self) -> Floats:
         """Seconds since midnight, the minutes of a range such as `00-01`, and UTC offsets."""
 
         def read(cell: str) -> tuple[float, float, float]:
@@ -247,22 +233,22 @@ class _Reader:
                 if minutes <= 120 or 1380 < minutes < 1440:  # across a clock change: 01:45-03:00
                     minutes = (minutes - 1) % 60 + 1
                 return 60 * start, minutes, np.nan
-            with suppress(CellError):
-                stamps = parse_times([f"1970-01-01 {cell or '?'}"])
-                return stamps.clock_s[0], np.nan, stamps.offset_s[0]
-            return since_midnight(cell), np.nan, np.nan
+            stamps = any_reading([f"1970-01-01 {cell or '?'}"])
+            since_s = since_midnight(cell) if np.isnan(stamps.clock_s[0]) else stamps.clock_s[0]
+            return since_s, np.nan, stamps.offset_s[0]
 
-        since_s, minutes, offset_s = self._each(
-            "clock", read, "is not a time. Write one, such as 13:00."
-        )
-        return since_s, minutes, offset_s
+        return self._each("clock", read, "is not a time. Write one, such as 13:00.")
 
-    def _periods(self, day_of: Ints) -> tuple[Floats, Floats, Floats]:
+    def _periods(self, day_of: Ints) -> Floats:
         """As `_clocks`, for periods that are numbered from 0 or from 1."""
 
+        labels = {cell.strip().upper() for cell in set(self.table.cells["period"])}
+
         def read(cell: str) -> tuple[float, float]:
-            found = PERIOD.fullmatch(cell)
-            return (int(found[1]), int(found[2] or 0)) if found else (np.nan, 0)
+            found, hour = PERIOD.fullmatch(cell), cell.upper().removesuffix("A")
+            # The repeated hour is 3A and 3B, or else an hour 2A is put in between 2 and 3.
+            put_in = hour != cell.upper() and hour in labels and f"{hour}B" not in labels
+            return (int(found[1]) + put_in, int(found[2] or 0)) if found else (np.nan, 0)
 
         problem = "is not a period. Write a number, such as 1 or H1Q1."
         number, quarter = self._each("period", read, problem)
@@ -270,7 +256,7 @@ class _Reader:
         counts = np.zeros(day_of.max() + 1)
         np.fmax.at(counts, day_of, number + 1)
         lengths = np.select([counts > 50, counts > 25], [15.0, 30.0], 60.0)
-        if read_header(self.table.titles["period"]).has("quarter"):
+        if Header(self.table.titles["period"]).says("quarter"):
             lengths[:] = 15
         for day in range(1, len(counts)):  # part of a day has the periods of the day before
             if counts[day] * lengths[day] < 23 * 60:
@@ -284,29 +270,26 @@ class _Reader:
                 minutes[:] = np.gcd.reduce(np.nan_to_num(part).astype(int), initial=60)
             elif np.nanmax(part) - np.nanmin(part) != 3:
                 remedy = self.options.remedy("Number them 1 to 4.", "time_column")
-                raise self.table.error(
-                    0, "quarter", f"does not count an hour's four quarters. {remedy}"
-                )
+                problem = f"does not count an hour's four quarters. {remedy}"
+                raise self.table.error(0, "quarter", problem)
         since = np.where(quarter > 0, 60 * number + within, number * minutes)
-        return 60 * since, minutes, np.full(len(since), np.nan)
+        return np.array([60 * since, minutes, np.full(len(since), np.nan)])
 
     def are_ends(
-        self, role: str, clock_s: Floats, start_s: Floats, step_s: float, zone: tzinfo
+        self, clock_s: Floats, start_s: Floats, step_s: float, zone: tzinfo
     ) -> tuple[bool, str]:
         """Whether the timestamps end their periods, and a warning if that is in doubt."""
-        header, said = self.table.titles[role], self.options.timestamps or self.publisher.timestamps
+        role, said = time_role(self.table), self.options.timestamps or self.publisher.timestamps
+        header = Header(self.table.titles[role])
         if said:
             return said == "end" or (said == "end-in-real-time" and step_s < _HOUR_S), ""
         text = "|".join(self.table.cells[role])
         reach_24 = "24:00" in text and _HOUR_24.search(text) and not _HOUR_0.search(text)
-        if role == "end" or says_end(header) or reach_24:
+        if role == "end" or header.says_end() or reach_24:
             return True, ""
         edges = np.array([np.nanmin(start_s), np.nanmax(start_s)])
-        if (
-            says_start(header)
-            or step_s > _HOUR_S
-            or (self.near and edges[0] == self.near.timestamp())
-        ):
+        as_planned = self.near and edges[0] == self.near.timestamp()
+        if header.says_start() or step_s > _HOUR_S or as_planned:
             return False, ""
         written = np.array([np.nanmin(clock_s), np.nanmax(clock_s)]) % DAY_S
         in_utc = np.array_equal(written, edges % DAY_S) and written[0]
@@ -314,7 +297,7 @@ class _Reader:
         if not (late[0] or (late[1] and in_utc)):
             return False, ""
         problem = (
-            f"the times in {quote(header)} run from {step_s // 60:g} minutes past midnight to "
+            f"the times in {quote(str(header))} run from {step_s // 60:g} minutes past midnight to "
             "midnight, so they may be the ends of their periods. "
             + self.options.remedy("Head the column 'start' or 'end'.", "timestamps", "start", "end")
         )

@@ -5,11 +5,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cache, lru_cache
+from typing import Annotated
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
+from pydantic import AfterValidator
 
-from gridpact.files.cells import fold, nearest, quote
+from gridpact.files.cells import did_you_mean, fold, quote
 from gridpact.model.types import Floats
 
 # Hours ahead of UTC. IST and CST are left out, as each names zones far apart.
@@ -53,9 +55,12 @@ def find_zone(name: str) -> ZoneInfo:
     for zone in _known():
         if zone.casefold() == name.strip().casefold():
             return ZoneInfo(zone)
-    close = _cities().get(fold(name)) or nearest(name, _known())
-    remedy = f"Did you mean {close!r}?" if close else "Give a name such as 'Europe/Madrid'."
+    close = _cities().get(fold(name), name)
+    remedy = did_you_mean(close, _known(), "Give a name such as 'Europe/Madrid'.")
     raise ValueError(f"{quote(name)} is not a time zone. {remedy}")
+
+
+ZoneName = Annotated[str, AfterValidator(lambda name: find_zone(name).key)]  # as an option
 
 
 @cache
@@ -100,6 +105,11 @@ def zone_in_header(header: str) -> tzinfo | None:
     return read_zone(remark[1]) if remark else None
 
 
+def is_a_place(zone: tzinfo | None) -> bool:
+    """Whether a zone is one such as Europe/Lisbon, and not only a clock such as UTC or CET."""
+    return "/" in str(zone) and not str(zone).startswith("Etc/")
+
+
 def to_utc(clock_s: Floats, zone: tzinfo, *, fold: int = 0) -> Floats:
     """A reading that the clock shows twice is taken as the first, or with `fold` the second."""
     return clock_s - _offsets(clock_s, lambda instant: instant.replace(tzinfo=zone, fold=fold))
@@ -115,10 +125,7 @@ def _offsets(seconds: Floats, place: Callable[[datetime], datetime]) -> Floats:
     def look_up(steps: Floats, step_s: int) -> Floats:
         steps, step_of = np.unique(steps, return_inverse=True)
         instants = (place(zero + timedelta(seconds=step * step_s)) for step in steps.tolist())
-        offsets: Floats = np.array(
-            [(m.utcoffset() or timedelta()).total_seconds() for m in instants]
-        )
-        return offsets[step_of]
+        return np.array([(m.utcoffset() or timedelta()).total_seconds() for m in instants])[step_of]
 
     # On most days, a clock has one offset from the first second to the last.
     seconds = np.nan_to_num(seconds)

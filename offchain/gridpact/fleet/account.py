@@ -7,10 +7,9 @@ import numpy as np
 
 from gridpact.files.times import DAY_S, Stamps
 from gridpact.files.zones import to_utc
-from gridpact.fleet.columns import Mask
 from gridpact.fleet.options import MAX_POWER_KW, MAX_STAY_DAYS
 from gridpact.fleet.sessions import Sessions
-from gridpact.model.types import Floats, Ints
+from gridpact.model.types import Floats, Ints, Mask
 
 MAX_SESSION_KWH = 10_000
 

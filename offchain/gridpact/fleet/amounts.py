@@ -1,16 +1,17 @@
 """Which columns hold the energy and the charger's power, and in what unit."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import combinations, product
 
 import numpy as np
 
 from gridpact.files.cells import fold, quote
-from gridpact.files.headers import Column, prefer
-from gridpact.fleet.columns import Numbers, agree, ask_for, ask_which, mostly, named
+from gridpact.files.headers import Column, named, prefer
+from gridpact.files.table import Table
+from gridpact.fleet.columns import agree, ask_for, ask_which, mostly
 from gridpact.fleet.options import LogOptions
 from gridpact.model.types import Floats
 
@@ -37,42 +38,38 @@ _PLAIN_POWER = "power w max rated rate capacity charger charging session average
 class Amount:
     """A column of energy or power, a sum of parts, or one meter reading less another."""
 
-    terms: tuple[tuple[int, Column], ...]  # each with its sign
+    terms: dict[Column, int]  # each with its sign
     base: str = "Wh"
     unit: str | None = None  # as the user gives it
 
     def __str__(self) -> str:
-        return "".join(f"{'+' if sign > 0 else '-'}{column}" for sign, column in self.terms)[1:]
+        return "".join(f"{'+' if sign > 0 else '-'}{c}" for c, sign in self.terms.items())[1:]
 
     @property
     def column(self) -> Column:
-        return self.terms[0][1]
+        return next(iter(self.terms))
 
     @property
     def is_plain(self) -> bool:
         """Whether the header says what the column is, and nothing that could make it another."""
-        words = self.column.words
-        if self.base == "W":
-            return words.only(_PLAIN_POWER)
-        return words.only(_PLAIN_ENERGY + " amount" * words.has("wh"))
+        energy = _PLAIN_ENERGY + " amount" * self.column.says("wh")
+        return self.column.says_only(_PLAIN_POWER if self.base == "W" else energy)
 
     @cached_property
     def first(self) -> Floats:
         """The first rows, in kWh or kW."""
-        return self.read(lambda column: column.cells, self.column.numbers)[0]
+        return self.read(None)[0]
 
-    def read(self, cells: Callable[[Column], list[str]], numbers: Numbers) -> tuple[Floats, str]:
+    def read(self, table: Table | None) -> tuple[Floats, str]:
         """The values in kWh or kW, and the units that they were in."""
-        read = [_split(cells(column), numbers, self.base) for _, column in self.terms]
-        signs = np.array([[sign] for sign, _ in self.terms])
-        values, own = signs * np.array([part for part, _ in read]), np.array([u for _, u in read])
-        bare, seen = np.isnan(own), set()
+        values, own = np.stack([_split(column, table, self.base) for column in self.terms], axis=1)
+        signs = np.array([*self.terms.values()])
+        values, bare, seen = signs[:, None] * values, np.isnan(own), set()
         # An empty part is nothing, but an empty reading leaves the energy unknown.
         add = np.sum if signs.min() < 0 or len(signs) == 1 else np.nansum
         with np.errstate(over="ignore", invalid="ignore"):
-            for row, (_, column) in enumerate(self.terms):
-                headers = (column.header, *(other.header for _, other in self.terms))
-                unit = self.unit or self._unit(headers, add(values, axis=0)[bare[row]])
+            for row, column in enumerate(self.terms):
+                unit = self.unit or self._unit(column, add(values, axis=0)[bare[row]])
                 if bare[row].all() or np.isfinite(values[row, bare[row]]).any():
                     seen.add(unit)
                 seen |= {u for u in _KILO if u.endswith(self.base) and _KILO[u] in own[row]}
@@ -80,10 +77,10 @@ class Amount:
             total: Floats = add(values * own, axis=0)
         return total.round(9) if len(signs) > 1 else total, " and ".join(sorted(seen))
 
-    def _unit(self, headers: Sequence[str], values: Floats) -> str:
+    def _unit(self, column: Column, values: Floats) -> str:
         """The unit that a header names, or else the one that gives plausible sessions."""
         base = self.base
-        for header in headers:
+        for header in map(str, (column, *self.terms)):
             header = _LOOSE_PREFIX.sub(r"\1", re.sub("(?i)peak", " ", header))
             if f"k{base}".lower() in header.lower():
                 return f"k{base}"
@@ -93,21 +90,22 @@ class Amount:
                 return base
         positive = values[values > 0]
         # OCPP's readings are whole watt-hours.
-        readings = self.terms[-1][0] < 0 and (positive % 1 == 0).all()
+        readings = [*self.terms.values()][-1] < 0 and (positive % 1 == 0).all()
         largest = _LARGEST_CAR_KWH if readings else LARGEST_KILO_MEDIAN
         return base if positive.size and np.median(positive) > largest else f"k{base}"
 
 
-def _split(cells: list[str], numbers: Numbers, base: str) -> tuple[Floats, Floats]:
+def _split(column: Column, table: Table | None, base: str) -> tuple[Floats, Floats]:
     """The numbers, and the size in kWh or kW of the unit that a cell such as "11.5 kWh" names."""
-    values, own = numbers(cells), np.full(len(cells), np.nan)
+    cells = column.cells_in(table)
+    values, own = column.numbers(cells, table), np.full(len(cells), np.nan)
     sizes = {unit.lower(): size for unit, size in _KILO.items()}
     bare = cells
     for row in np.flatnonzero(np.isnan(values)).tolist():
         if (match := _WITH_UNIT[base].fullmatch(cells[row])) and match[2].isascii():
             bare = cells.copy() if bare is cells else bare
             bare[row], own[row] = match[1], sizes[match[2].lower()]
-    return values if bare is cells else numbers(bare), own
+    return values if bare is cells else column.numbers(bare, table), own
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,19 +140,22 @@ def powers(columns: Sequence[Column], options: LogOptions) -> list[Amount]:
     if (given := options.power_column) is not None:
         if fold(given) == NO_COLUMN and all(column.header != given for column in columns):
             return []
-        return [Amount(tuple(named("power", given, columns)), "W")]
-    return _numeric([Amount(((1, c),), "W") for c in columns if _names_power(c)])
+        return [Amount(named(columns, "power_column", given), "W")]
+    return _numeric([Amount({c: 1}, "W") for c in columns if _names_power(c)])
 
 
 def _names_power(column: Column) -> bool:
-    words = column.words
-    if words.has("charger") and not words.has("site") and column.holds(_WITH_UNIT["W"].fullmatch):
+    if (
+        column.says("charger")
+        and not column.says("site")
+        and column.holds(_WITH_UNIT["W"].fullmatch)
+    ):
         return True
     return (
-        words.has("power w")
-        and not words.has(f"wh energy site money other forecast min meter per id start {_AFTER}")
-        and (words.has("max") or not words.has("part delivered"))
-        and (words.has("charger") or not words.has("capacity"))
+        column.says("power w")
+        and not column.says(f"wh energy site money other forecast min meter per id start {_AFTER}")
+        and (column.says("max") or not column.says("part delivered"))
+        and (column.says("charger") or not column.says("capacity"))
     )
 
 
@@ -163,19 +164,17 @@ def choose_power(found: list[Amount], energy: Amount, sample: Sample, given: boo
         return found[0] if found else None
     mean = energy.first / np.maximum(sample.stay_h, 0.01)
     # An average is no limit, and a vehicle can take more than most chargers give.
-    found = prefer(
-        found, lambda power: power.column.words.has("average") or agree(power.first, mean, 0.05)
-    )
+    found = prefer(found, lambda p: p.column.says("average") or agree(p.first, mean, 0.05))
     found = prefer(found, lambda power: not sample.fits(energy.first, power.first))
     found = prefer(found, lambda power: not power.is_plain)
     usable = prefer(found, lambda power: _is_oversized(power, energy, sample))
-    best, *rest = prefer(usable, lambda power: not power.column.words.has("max"))
-    rest += [p for p in found if p not in usable and not best.column.words.has("max charger")]
+    best, *rest = prefer(usable, lambda power: not power.column.says("max"))
+    rest += [p for p in found if p not in usable and not best.column.says("max charger")]
     if not all(agree(best.first, other.first, 0.1) for other in rest):
         raise ask_which("power", [best, *rest])
     if not best.is_plain and _is_oversized(best, energy, sample):
         problem = f"{quote(str(best))} is far above the power that any session needs"
-        raise ask_for("power", f"{problem}, so it may not be the charger's", "TITLE or none")
+        raise ask_for("power", f"{problem}, so it may not be the charger's", "TITLE", "none")
     return best
 
 
@@ -192,9 +191,9 @@ def choose_energy(
     """`kw` is the most that any column says that the charger gives."""
     unit = options.energy_unit
     if options.energy_column is not None:
-        return Amount(tuple(named("energy", options.energy_column, columns)), unit=unit)
-    labelled = _numeric([Amount(((1, c),), unit=unit) for c in columns if _names_energy(c)])[:12]
-    lone = [amount for amount in labelled if not amount.column.words.has(f"{_BEFORE} {_AFTER}")]
+        return Amount(named(columns, "energy_column", options.energy_column, "+-"), unit=unit)
+    labelled = _numeric([Amount({c: 1}, unit=unit) for c in columns if _names_energy(c)])[:12]
+    lone = [amount for amount in labelled if not amount.column.says(f"{_BEFORE} {_AFTER}")]
     readings = _differences(columns, unit)
     faults = {amount: _objection(amount, [*lone, *readings], sample, kw) for amount in lone}
     plausible = [amount for amount in lone if not faults[amount]]
@@ -204,19 +203,17 @@ def choose_energy(
     plain = prefer(plain, _is_constant)
     plain = prefer(plain, lambda amount: not sample.fits(amount.first, kw))
     # A header with a unit beats one that may be a cost, but nothing overrules a total.
-    for meaning in ("wh total", "wh total energy"):
-        plain = prefer(plain, partial(_lacks, meaning))
+    plain = prefer(plain, lambda amount: not amount.column.says("wh total"))
+    plain = prefer(plain, lambda amount: not amount.column.says("wh total energy"))
     if not any(amount in totals for amount in plain):
-        named_totals = [a for a in plausible if a.column.words.has("total") and a not in plain]
-        plain += [a for a in totals + named_totals if plain and not a.column.words.has("part")]
+        named_totals = [a for a in plausible if a.column.says("total") and a not in plain]
+        plain += [a for a in totals + named_totals if plain and not a.column.says("part")]
     found = plain or totals or readings or plausible
     if not found:
         said = [f"{quote(str(amount))} {fault}" for amount, fault in faults.items()]
         said += [f"{quote(str(a))} is a lone meter reading" for a in labelled if a not in lone]
-        raise ask_for(
-            "energy", (said and f"no column holds each session's energy: {said[0]}") or ""
-        )
-    parts = [a for a in found if a.column.words.has("part") and a not in totals]
+        raise ask_for("energy", f"no column holds each session's energy: {said[0]}" if said else "")
+    parts = [a for a in found if a.column.says("part") and a not in totals]
     if not all(_same(found[0], other) for other in found[1:]):
         error = ask_which("energy", found)
         error.remedy += " Join parts that add up with +." * bool(parts)
@@ -229,16 +226,12 @@ def choose_energy(
 def readings_beside(energy: Amount, columns: Sequence[Column]) -> Amount | None:
     """The two meter readings that should give the same energy, if the log has such."""
     pairs = _differences(columns, None) if len(energy.terms) == 1 else []
-    pairs = [pair for pair in pairs if all(c is not energy.column for _, c in pair.terms)]
+    pairs = [pair for pair in pairs if energy.column not in pair.terms]
     return next(iter(prefer(pairs, lambda pair: not _same(pair, energy))), None)
 
 
 def _same(first: Amount, second: Amount) -> bool:
     return agree(first.first, second.first, _SAME_KWH)
-
-
-def _lacks(meanings: str, amount: Amount) -> bool:
-    return not amount.column.words.has(meanings)
 
 
 def _numeric(amounts: list[Amount]) -> list[Amount]:
@@ -248,19 +241,16 @@ def _numeric(amounts: list[Amount]) -> list[Amount]:
 
 
 def _names_energy(column: Column) -> bool:
-    words = column.words
-    if words.has("other rate capacity forecast id average min duration") or (
-        words.has("max") and not words.has("part")
-    ):
+    highest = column.says("max") and not column.says("part")
+    if highest or column.says("other rate capacity forecast id average min duration"):
         return False
     if column.holds(_WITH_UNIT["Wh"].fullmatch):
         return True
     # "Energy/kWh" gives a unit, and "CO2/kWh" a ratio.
-    ratio = words.has("per") and not (
-        words.has("energy delivered meter session") and words.only(f"{_PLAIN_ENERGY} meter")
-    )
-    vague = words.has("delivered meter") and not words.has("w time charger")
-    return (words.has("wh energy") or vague) and not words.has("money") and not ratio
+    plain = column.says_only(f"{_PLAIN_ENERGY} meter")
+    ratio = column.says("per") and not (plain and column.says("energy delivered meter session"))
+    vague = column.says("delivered meter") and not column.says("w time charger")
+    return (column.says("wh energy") or vague) and not column.says("money") and not ratio
 
 
 def _is_constant(amount: Amount) -> bool:
@@ -271,24 +261,22 @@ def _is_constant(amount: Amount) -> bool:
 
 def _differences(columns: Sequence[Column], unit: str | None) -> list[Amount]:
     """Each pair of readings of which the later is the higher."""
-    meters = [c for c in columns if c.words.has("meter wh energy value")]
-    meters = [c for c in meters if not c.words.has("other money forecast id time date")]
-    meters = [c for c in meters if c.words.has("meter wh energy") or c.words.only("start end")]
-    undated = [c for c in meters if c.words.has("meter") and not c.words.has(f"{_BEFORE} {_AFTER}")]
+    meters = [c for c in columns if c.says("meter wh energy value")]
+    meters = [c for c in meters if not c.says("other money forecast id time date")]
+    meters = [c for c in meters if c.says("meter wh energy") or c.says_only("start end")]
+    undated = [c for c in meters if c.says("meter") and not c.says(f"{_BEFORE} {_AFTER}")]
     before, after = (
-        [c for c in meters if c.words.has(end) or (c in undated and c.words.has(word))][:4]
+        [c for c in meters if c.says(end) or (c in undated and c.says(word))][:4]
         for end, word in ((_BEFORE, "from"), (_AFTER, "to"))
     )
     before, after = (before or undated, after or undated) if before or after else ([], [])
-    pairs = [Amount(((1, a), (-1, b)), unit=unit) for b, a in product(before, after) if a is not b]
-    return [
-        pair for pair in pairs if (pair.first > 0).any() and mostly(pair.first >= 0, pair.first)
-    ]
+    pairs = [Amount({a: 1, b: -1}, unit=unit) for b, a in product(before, after) if a is not b]
+    return [p for p in pairs if (p.first > 0).any() and mostly(p.first >= 0, p.first)]
 
 
 def _objection(amount: Amount, others: list[Amount], sample: Sample, kw: Floats | None) -> str:
     """Why a column cannot be each session's energy. The plainer its header, the more it takes."""
-    kwh, words, plain = amount.first, amount.column.words, amount.is_plain
+    kwh, column, plain = amount.first, amount.column, amount.is_plain
     positive = kwh[kwh > 0]
     large = positive.max(initial=0) > _LARGEST_CAR_KWH
     steps = sample.rises(kwh)
@@ -299,11 +287,11 @@ def _objection(amount: Amount, others: list[Amount], sample: Sample, kw: Floats 
         for cut in (slice(1, None), slice(-1))
         if other is not amount and not agree(kwh, other.first, _SAME_KWH)
     )
-    if cumulative or (words.has("meter") and (steps or large)) or (large and steps > 1):
+    if cumulative or (column.says("meter") and (steps or large)) or (large and steps > 1):
         return "is a meter reading, or a running total"
     if not plain and not sample.fits(kwh, kw):
         return "is more than the chargers could give in the stays"
-    if not plain and len(positive) > 2 and positive.max() < 1 and not words.has("part"):
+    if not plain and len(positive) > 2 and positive.max() < 1 and not column.says("part"):
         return "is too small for sessions"
     if not plain and _is_constant(amount):
         return "is the same in every session"

@@ -1,10 +1,12 @@
 """The role of each column of a charging log, from its header, its unit and its first cells."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gridpact.errors import option
 from gridpact.files.cells import quote
 from gridpact.files.grids import Row
 from gridpact.files.headers import Column, sample_columns
@@ -15,7 +17,7 @@ from gridpact.fleet import amounts, timestamps
 from gridpact.fleet.amounts import Amount, Sample
 from gridpact.fleet.columns import ask_for, ask_which
 from gridpact.fleet.durations import Duration, choose_duration, exceeding, idle_after, with_unit
-from gridpact.fleet.options import LogOptions, flag
+from gridpact.fleet.options import LogOptions
 from gridpact.fleet.repeats import RecordKeys, choose_keys
 from gridpact.fleet.timestamps import ROLES, Timestamp
 from gridpact.model.types import Floats
@@ -47,7 +49,7 @@ class Layout:
         used = [*self.zones.values(), *self.record.columns]
         for times in (self.arrival, self.departure, self.duration):
             used += times.columns if times else []
-        return used + [c for a in (self.energy, self.power, self.readings) if a for _, c in a.terms]
+        return used + [c for a in (self.energy, self.power, self.readings) if a for c in a.terms]
 
 
 def choose_layout(headers: Sequence[str], below: Sequence[Row], options: LogOptions) -> Layout:
@@ -60,7 +62,7 @@ def choose_layout(headers: Sequence[str], below: Sequence[Row], options: LogOpti
     except NotTheHeader as miss:
         # The row that looks most like a header explains the failure.
         roles = ("start arrival connected", "end departure duration", "energy wh meter")
-        miss.found = sum(any(c.words.has(role) for c in columns) for role in roles)
+        miss.found = sum(any(c.says(role) for c in columns) for role in roles)
         raise
 
 
@@ -81,14 +83,14 @@ def _choose(columns: list[Column], options: LogOptions) -> Layout:
         sample = Sample(order, _stay_h(arrival, departure, duration), chargers)
     power = amounts.choose_power(powers, energy, sample, options.power_column is not None)
 
-    zones = {
-        role: zone
-        for role, time in zip(ROLES, (arrival, departure), strict=True)
-        if time and (zone := _zone_column(role, time, columns))
-    }
+    ends = {role: time for role, time in zip(ROLES, (arrival, departure), strict=True) if time}
+    zones = {role: c for role in ends for c in _zone_columns(role, ends[role], columns)[:1]}
     readings = amounts.readings_beside(energy, columns)
     layout = Layout(arrival, departure, duration, energy, power, readings, zones, record)
-    _refuse_duplicate_headers(layout, columns)
+    for column in (energy.column, *(time.day for time in ends.values())):
+        same = [c for c in columns if c.header.casefold() == column.header.casefold()]
+        if not set(same) <= set(layout.columns):
+            raise ask_which("", same)
     return replace(layout, warnings=tuple(_warnings(layout, columns, sample, options)))
 
 
@@ -97,11 +99,11 @@ def _warnings(
 ) -> Iterator[str]:
     """A warning for each choice that the headers and the cells leave unproven."""
     energy, power, departure = layout.energy, layout.power, layout.departure
-    suspect = 3 if energy.column.words.has("total meter") else _SUSPECT_STEPS
+    suspect = 3 if energy.column.says("total meter") else _SUSPECT_STEPS
     if sample.rises(energy.first) >= suspect:
         yield (
             f"the energy {quote(str(energy))} rises from each session to the next, as a meter "
-            f"reading does: if it is one, name another column with {flag('energy_column')}"
+            f"reading does: if it is one, name another column with {option('energy_column')}"
         )
     guessed = {
         "arrival": layout.arrival and layout.arrival.by_values,
@@ -113,15 +115,16 @@ def _warnings(
         if guessed.get(role) and getattr(options, f"{role}_column") is None:
             yield (
                 f"took {quote(header)} for the {role}, though its header is unclear: confirm it "
-                f"or name another column with {flag(f'{role}_column')}"
+                f"or name another column with {option(f'{role}_column')}"
             )
     if layout.duration and not (layout.arrival and departure) and options.duration_column is None:
         first, *idle_parts = layout.duration.columns
-        if first.words.has("charging") and not first.words.has("session") and not idle_parts:
+        if first.says("charging") and not first.says("session") and not idle_parts:
             yield (
                 f"took {quote(first.header)} for the stay, though it may be only the time spent "
-                f"charging, which leaves no flexibility: confirm it with {flag('duration_column')} "
-                f"or name the end of the stay with {flag('departure_column')}"
+                f"charging, which leaves no flexibility: confirm it with "
+                f"{option('duration_column')} or name the end of the stay with "
+                f"{option('departure_column')}"
             )
     if departure and not layout.duration and options.departure_column is None:
         ends_charging = departure.rank == timestamps.CHARGING
@@ -129,16 +132,15 @@ def _warnings(
             yield (
                 f"{quote(str(departure))} seems to be the end of charging, and "
                 f"{quote(idle.header)} is not added to it: name the parts of the stay with "
-                f"{flag('duration_column', 'CHARGING+IDLE')}"
+                f"{option('duration_column', 'CHARGING+IDLE')}"
             )
 
 
 def _times(
     columns: list[Column], options: LogOptions
 ) -> tuple[Timestamp | None, Timestamp | None, Duration | None]:
-    arrival, departure = timestamps.choose_timestamps(
-        columns, (options.arrival_column, options.departure_column)
-    )
+    given = options.arrival_column, options.departure_column
+    arrival, departure = timestamps.choose_timestamps(columns, given)
     if not (arrival or departure):
         if pair := timestamps.timestamps_by_value(columns):
             return *pair, None
@@ -149,20 +151,19 @@ def _times(
     if not (duration := choose_duration(free, options)):
         raise timestamps.missing("departure" if arrival else "arrival", free)
     first = duration.columns[0]
-    if options.duration_column is None and not first.words.has("connected parking"):
+    if options.duration_column is None and not first.says("connected parking"):
         # The duration may be only the time spent charging, so a second timestamp counts first.
         role, free = ROLES[bool(arrival)], [c for c in free if c not in duration.columns]
         known = arrival or departure
-        if known and (other := timestamps.other_end(known, role, free, duration.first_seconds())):
+        if known and (other := timestamps.other_end(known, role, free, duration.seconds())):
             return arrival or other, departure or other, None
     if arrival:
         return arrival, None, duration
-    doubtful = first.words.has("connected") and not first.words.has("duration")
+    doubtful = first.says("connected") and not first.says("duration")
     if doubtful and options.duration_column is None and first.holds(is_clock):
-        error = ask_for(
-            "arrival", f"{quote(first.header)} could be a time of day or a duration", "DATE+TIME"
-        )
-        error.remedy += f" If it is a duration, name it with {flag('duration_column')}."
+        problem = f"{quote(first.header)} could be a time of day or a duration"
+        error = ask_for("arrival", problem, "DATE+TIME")
+        error.remedy += f" If it is a duration, name it with {option('duration_column')}."
         raise error
     return None, departure, duration
 
@@ -172,19 +173,17 @@ def _better_end(
 ) -> tuple[Timestamp | None, Duration | None]:
     """A duration shows how many days a stay with one date lasts, and outlasts the charging."""
     one_date = arrival.day is departure.day
-    if not one_date and departure.rank < timestamps.CHARGING:
-        return departure, None
-    try:
-        duration = choose_duration(free, options)
-    except NotTheHeader:
-        return departure, None
+    duration = None
+    with suppress(NotTheHeader):
+        if one_date or departure.rank >= timestamps.CHARGING:
+            duration = choose_duration(free, options)
     if not duration:
         return departure, None
     if not departure.day.filled:
         return None, duration
     if not one_date and (longer := exceeding(duration, timestamps.stay_s(arrival, departure))):
         return None, longer
-    return departure, duration if one_date and np.isfinite(duration.first_seconds()).any() else None
+    return departure, duration if one_date and not duration.is_bare else None
 
 
 def _stay_h(
@@ -193,28 +192,14 @@ def _stay_h(
     if arrival and departure:
         return timestamps.stay_s(arrival, departure) / 3600
     assert duration
-    return duration.first_seconds() / 3600
+    return duration.seconds() / 3600
 
 
-def _zone_column(role: str, time: Timestamp, columns: list[Column]) -> Column | None:
-    """The column of zones or offsets for this end: its own, or else the nearest after it."""
-    found = [c for c in columns if names_a_zone(c) and c not in time.columns]
-    return min(
-        found,
-        key=lambda column: (
-            {role: 0, None: 1}.get(timestamps.side(column.words), 2),
-            not column.holds(is_zone),
-            column.index < time.day.index,
-            abs(column.index - time.day.index),
-        ),
-        default=None,
-    )
+def _zone_columns(role: str, time: Timestamp, columns: list[Column]) -> list[Column]:
+    """The columns of zones or offsets for this end: its own first, then the nearest after it."""
 
+    def rank(column: Column) -> tuple[int, bool, bool, int]:
+        end, after = timestamps.side(column), column.index - time.day.index
+        return {role: 0, None: 1}.get(end, 2), not column.holds(is_zone), after < 0, abs(after)
 
-def _refuse_duplicate_headers(layout: Layout, columns: list[Column]) -> None:
-    main = [layout.energy.column, *(m.day for m in (layout.arrival, layout.departure) if m)]
-    used = layout.columns
-    for column in main:
-        same = [c for c in columns if c.header.casefold() == column.header.casefold()]
-        if any(other not in used for other in same):
-            raise ask_which("", same)
+    return sorted((c for c in columns if names_a_zone(c) and c not in time.columns), key=rank)

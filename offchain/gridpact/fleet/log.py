@@ -1,7 +1,7 @@
 """From a charging log to a fleet's requirements, with an account of every row."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timezone, tzinfo
 from pathlib import Path
 
@@ -9,21 +9,13 @@ import numpy as np
 
 from gridpact.errors import InputError, option
 from gridpact.files.cells import is_missing
-from gridpact.files.slots import MAX_DAYS
+from gridpact.files.series import MAX_DAYS
 from gridpact.files.text import File
 from gridpact.files.times import DAY_S
-from gridpact.files.zones import to_utc
 from gridpact.fleet.account import LEFT_OUT, Judged, count_rows, judge, show_rows
-from gridpact.fleet.clocks import Readings, on_the_markets_clock
 from gridpact.fleet.notes import describe_columns, describe_reading, describe_warnings
 from gridpact.fleet.options import Keep, LogOptions
-from gridpact.fleet.placing import (
-    MAX_TYPICAL_DAYS,
-    Placed,
-    as_a_forecast,
-    as_a_typical_day,
-    as_they_happened,
-)
+from gridpact.fleet.placing import MAX_TYPICAL_DAYS, Placed, place
 from gridpact.fleet.sessions import Sessions, read_sessions
 from gridpact.fleet.stays import add_up, by_session, inside
 from gridpact.model.calendar import MARKET_ZONE
@@ -74,9 +66,8 @@ def fleet_from_log(
     _check_length(len(horizon) * horizon.slot_hours, options)
     sessions = read_sessions(path, options, progress)
     market = market_zone or _zone_of(horizon.starts[0])
-    return _fleet(
-        sessions, sessions.zone or market, market, horizon, options, summed, forecast_if_earlier
-    )
+    zone = sessions.zone or market
+    return _fleet(sessions, zone, market, horizon, options, summed, forecast_if_earlier)
 
 
 def fleet_from_start(
@@ -110,15 +101,8 @@ def _zone_of(start: datetime) -> tzinfo:
     return MARKET_ZONE if offset is None or _shows(MARKET_ZONE, start) else timezone(offset)
 
 
-def _is_averaged(options: LogOptions) -> bool:
-    typical = options.vehicles is not None if options.typical_day is None else options.typical_day
-    return bool(options.forecast or typical)
-
-
 def _check_length(hours: float, options: LogOptions) -> None:
-    days, kind = (
-        (MAX_TYPICAL_DAYS, "a typical day") if _is_averaged(options) else (MAX_DAYS, "a log")
-    )
+    days, kind = (MAX_TYPICAL_DAYS, "a typical day") if options.averaged else (MAX_DAYS, "a log")
     if hours > 24 * days + 1:
         raise InputError(f"hours is {hours:g}: {kind} fills at most {days} days. Give fewer hours.")
 
@@ -128,10 +112,6 @@ def _ends_before(rows: Judged, horizon: Horizon) -> bool:
     start_s, last_s = horizon.starts[0].timestamp(), rows.arrival_s.max()
     history = last_s < start_s and last_s - rows.arrival_s.min() >= _LEAST_HISTORY_S
     return bool(history or rows.departure_s.max() <= start_s)
-
-
-def _spans(rows: Judged, horizon: Horizon) -> bool:
-    return bool(rows.arrival_s.min() < horizon.starts[0].timestamp() < rows.arrival_s.max())
 
 
 def _fleet(
@@ -157,13 +137,12 @@ def _fleet(
     unset = options.forecast is None and options.typical_day is None
     if forecast_if_earlier and unset and _ends_before(rows, horizon):
         options = options.model_copy(update={"forecast": True})
-    keep = options.keep or (None if _is_averaged(options) else "moments")
-    readings = on_the_markets_clock(rows.arrival_s, rows.offset_s, sessions.zone, market, keep)
-    placed = _place(rows, readings, market, horizon, options, thin=not summed)
+    placed = place(rows, horizon, options, sessions.zone, market, thin=not summed)
     fleet = placed and _requirements(sessions.source, placed, horizon, summed)
     # A forecast of no energy is an answer: an office on a Sunday, say.
     # So is an idle day in the middle of a member's log.
-    idle = forecast_if_earlier and _spans(rows, horizon)
+    spanned = rows.arrival_s.min() < horizon.starts[0].timestamp() < rows.arrival_s.max()
+    idle = forecast_if_earlier and spanned
     if not (placed and fleet and (fleet.energy_mwh or placed.forecast or idle)):
         raise _nothing_to_plan(sessions.source, rows, zone, horizon, options)
 
@@ -184,32 +163,15 @@ def _fleet(
         fleet,
         sessions.columns,
         str(zone),
-        readings.kept,
+        placed.kept,
         float(rows.energy_kwh[placed.used].sum()),
         counts,
         {name: len(numbers) for name, numbers in adjusted.items()},
-        describe_reading(sessions, zone, market, readings, rows, placed, options),
+        describe_reading(sessions, zone, market, rows, placed, options),
         describe_warnings(sessions, faults, adjusted["power_raised"], placed, horizon),
         [cell or str(number) for cell, number in zip(ids, real.tolist(), strict=True)],
         connectors,
     )
-
-
-def _place(
-    rows: Judged,
-    readings: Readings,
-    market: tzinfo,
-    horizon: Horizon,
-    options: LogOptions,
-    thin: bool,
-) -> Placed | None:
-    if _is_averaged(options):
-        average = as_a_forecast if options.forecast else as_a_typical_day
-        return average(rows, horizon, options.vehicles, readings.clock_s, thin)
-    if readings.kept == "clock-times":
-        shift = to_utc(readings.clock_s, market) - rows.arrival_s
-        rows = replace(rows, arrival_s=rows.arrival_s + shift, departure_s=rows.departure_s + shift)
-    return as_they_happened(rows, horizon, options.vehicles)
 
 
 def _requirements(source: str, placed: Placed, horizon: Horizon, summed: bool) -> Requirements:
@@ -229,21 +191,18 @@ def _requirements(source: str, placed: Placed, horizon: Horizon, summed: bool) -
 def _nothing_to_plan(
     source: str, rows: Judged, zone: tzinfo, horizon: Horizon, options: LogOptions
 ) -> InputError:
-    first, last = (
-        datetime.fromtimestamp(seconds, zone).date()
-        for seconds in (rows.arrival_s.min(), rows.departure_s.max())
-    )
+    span_s = rows.arrival_s.min(), rows.departure_s.max()
+    first, last = (datetime.fromtimestamp(second, zone).date() for second in span_s)
     problem, remedy = "no session charges in the horizon", "Choose other hours."
     if options.forecast:
         problem, remedy = "no session comes on a day before the horizon", "Add earlier days."
     elif options.forecast is False and options.typical_day is False:
         remedy = "Give a log of those hours."
-    elif not _is_averaged(options):
+    elif not options.averaged:
         others = f"{option('forecast', True)} or {option('typical_day', True)}"
         remedy = f"Choose another start, or use {others}."
-    return InputError(
-        f"{source}: {problem} ({horizon}). The log runs from {first} to {last}. {remedy}"
-    )
+    span = f"The log runs from {first} to {last}"
+    return InputError(f"{source}: {problem} ({horizon}). {span}. {remedy}")
 
 
 def _cells(sessions: Sessions, column: Sequence[str] | None, row_numbers: Ints) -> list[str]:

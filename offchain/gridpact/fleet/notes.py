@@ -5,10 +5,10 @@ from datetime import date, timedelta, tzinfo
 
 import numpy as np
 
+from gridpact.errors import option
 from gridpact.files.cells import quote
 from gridpact.fleet.account import Judged, count_rows, show_rows
-from gridpact.fleet.clocks import Readings
-from gridpact.fleet.options import LogOptions, flag
+from gridpact.fleet.options import LogOptions
 from gridpact.fleet.placing import Placed
 from gridpact.fleet.sessions import Sessions
 from gridpact.model.horizon import Horizon
@@ -21,7 +21,6 @@ def describe_reading(
     sessions: Sessions,
     zone: tzinfo,
     market: tzinfo,
-    readings: Readings,
     rows: Judged,
     placed: Placed,
     options: LogOptions,
@@ -31,7 +30,7 @@ def describe_reading(
     return (
         f"Columns: {describe_columns(sessions)}",
         _zone_note(sessions, zone),
-        *_kept_note(readings, market),
+        *_kept_note(placed, market),
         *_placing_notes(len(sessions.row_numbers), rows, placed, options),
         f"Energy: {used_kwh.sum():,.1f} kWh in the rows used, {each_kwh:,.1f} a session",
     )
@@ -75,16 +74,16 @@ def _zone_note(sessions: Sessions, zone: tzinfo) -> str:
         times = f"Times with no UTC offset are on the clock of {zone}"
     else:
         times = f"Times {'have UTC offsets' if given.any() else 'are UTC'}; the fleet is in {zone}"
-    return times if sessions.zone else f"{times}, assumed: change it with {flag('timezone')}"
+    return times if sessions.zone else f"{times}, assumed: change it with {option('timezone')}"
 
 
-def _kept_note(readings: Readings, market: tzinfo) -> list[str]:
-    if not readings.matters:
+def _kept_note(placed: Placed, market: tzinfo) -> list[str]:
+    if not placed.choice_matters:
         return []
     done, other = "their moments, so they are at other clock times", "clock-times"
-    if readings.kept == other:
+    if placed.kept == other:
         done, other = "their clock times, as if they had been", "moments"
-    return [f"Sessions keep {done} in {market}: change it with {flag('keep', other)}"]
+    return [f"Sessions keep {done} in {market}: change it with {option('keep', other)}"]
 
 
 def _placing_notes(total: int, rows: Judged, placed: Placed, options: LogOptions) -> Iterator[str]:
@@ -94,9 +93,8 @@ def _placing_notes(total: int, rows: Judged, placed: Placed, options: LogOptions
         elsewhere = f"{outside:,} on other days, "
     yield f"Rows: {total:,} read, {used:,} used, {elsewhere}{total - used - outside:,} left out"
     if (assumed := rows.row_numbers[placed.used & rows.power_assumed]).size:
-        hint = (
-            "" if "power_kw" in options.model_fields_set else f": change it with {flag('power_kw')}"
-        )
+        given = "power_kw" in options.model_fields_set
+        hint = "" if given else f": change it with {option('power_kw')}"
         yield f"Took {options.power_kw:g} kW for {count_rows(assumed)} with no power{hint}"
     if (cut := rows.row_numbers[placed.cut]).size:
         yield f"Took the energy of {count_rows(cut)} in proportion to the time inside the horizon"

@@ -3,16 +3,17 @@
 from typing import Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from gridpact.errors import InputError, option
 from gridpact.files.config import Strict
-from gridpact.files.zones import find_zone
+from gridpact.files.zones import ZoneName, find_zone
 from gridpact.fleet.sample import MAX_VEHICLES
 
 DEFAULT_POWER_KW = 7.4  # a single-phase wall box at 32 A
 MAX_POWER_KW = 4000  # above the largest chargers for lorries
 MAX_STAY_DAYS = 90
+NEAR_S = 2 * 3600  # the clocks of one market's fleets are no further than this from its own
 
 Keep = Literal["moments", "clock-times"]
 
@@ -24,7 +25,7 @@ class LogOptions(Strict):
     typical_day: bool | None = None  # by default, true when `vehicles` is given
     forecast: bool | None = None  # by default, true only for an aggregator with an earlier log
     power_kw: float = Field(default=DEFAULT_POWER_KW, ge=0.1, le=MAX_POWER_KW)
-    timezone: str | None = None
+    timezone: ZoneName | None = None
     date_order: Literal["day-first", "month-first"] | None = None
     arrival_column: str | None = None
     departure_column: str | None = None
@@ -35,16 +36,17 @@ class LogOptions(Strict):
     duration_unit: Literal["days", "hours", "minutes", "seconds", "milliseconds"] | None = None
     keep: Keep | None = None
 
-    @field_validator("timezone")
-    @classmethod
-    def _is_a_zone(cls, name: str | None) -> str | None:
-        return None if name is None else find_zone(name).key
-
     @model_validator(mode="after")
     def _has_one_placing(self) -> Self:
         if self.forecast and self.typical_day:
             raise ValueError("a forecast and a typical day exclude each other. Leave one out.")
         return self
+
+    @property
+    def averaged(self) -> bool:
+        """Whether the log's days make one day, and are not planned as they happened."""
+        typical = self.vehicles is not None if self.typical_day is None else self.typical_day
+        return bool(self.forecast or typical)
 
 
 def market_zone(name: str | None) -> ZoneInfo | None:
@@ -52,8 +54,3 @@ def market_zone(name: str | None) -> ZoneInfo | None:
         return None if name is None else find_zone(name)
     except ValueError as error:
         raise InputError(f"{option('market_timezone')}: {error}") from None
-
-
-def flag(key: str, value: str = "") -> str:
-    """An option as a message names it. `value` may list alternatives with "or"."""
-    return option(key, *filter(None, value.split(" or ")))

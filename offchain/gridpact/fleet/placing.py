@@ -1,16 +1,20 @@
 """Placing a log's sessions on a horizon: as they happened, as a typical day, or as a forecast."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import dataclass, replace
+from datetime import date, tzinfo
 
 import numpy as np
 
 from gridpact.files.times import DAY_S
+from gridpact.files.zones import is_a_place, to_clock, to_utc
 from gridpact.fleet.account import Judged
 from gridpact.fleet.forecast import DayWeights, days_covered, weigh_days
+from gridpact.fleet.options import NEAR_S, Keep, LogOptions
 from gridpact.fleet.stays import Clock
+from gridpact.model.calendar import MARKET_ZONE
 from gridpact.model.horizon import Horizon
 from gridpact.model.requirements import Stays
 from gridpact.model.types import Floats, Ints, Mask
@@ -20,6 +24,8 @@ MAX_TYPICAL_DAYS = 31
 # than this weight. Whole watt-hours would distort a session that small.
 _MOST_AVERAGED = 100_000
 _LEAST_WEIGHT = 1e-3
+_UTC = ("UTC", "GMT", "Universal", "Zulu")
+_IBERIA = re.compile("/(?:Madrid|Lisbon|Andorra|Ceuta|Canary|Madeira|Azores)$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +38,50 @@ class Placed:
     sessions_a_day: float  # in the log, before any scaling
     days: int | None = None  # that a typical day or a forecast averages
     forecast: DayWeights | None = None
+    kept: Keep = "moments"
+    choice_matters: bool = False  # whether keeping the other would give other times
 
 
-def as_they_happened(rows: Judged, horizon: Horizon, vehicles: int | None) -> Placed:
+def place(
+    rows: Judged,
+    horizon: Horizon,
+    options: LogOptions,
+    zone: tzinfo | None,
+    market: tzinfo,
+    thin: bool,
+) -> Placed | None:
+    """None if a forecast has no earlier day. With `thin`, an average is made of a sample."""
+    clock_s, kept, matters = _on_the_markets_clock(rows, zone, market, options)
+    if options.averaged:
+        placed = _averaged(rows, horizon, options, clock_s, thin)
+    else:
+        shift = to_utc(clock_s, market) - rows.arrival_s if kept == "clock-times" else 0
+        rows = replace(rows, arrival_s=rows.arrival_s + shift, departure_s=rows.departure_s + shift)
+        placed = _as_they_happened(rows, horizon, options.vehicles)
+    return placed and replace(placed, kept=kept, choice_matters=matters)
+
+
+def _on_the_markets_clock(
+    rows: Judged, zone: tzinfo | None, market: tzinfo, options: LogOptions
+) -> tuple[Floats, Keep, bool]:
+    """The arrivals, what they keep, and whether the other choice would give other times.
+
+    A fleet that buys in the market keeps its moments. A log borrowed from elsewhere keeps its
+    clock times, since drivers come home in the evening everywhere. UTC is nobody's clock.
+    """
+    moments = to_clock(rows.arrival_s, market)
+    if zone is None:  # the log's offsets show the fleet's clock
+        stated = np.nan_to_num(rows.offset_s).any() & ~np.isnan(rows.offset_s)
+        own = np.where(stated, rows.arrival_s + rows.offset_s, moments)
+    else:
+        own = moments if str(zone) == str(market) else to_clock(rows.arrival_s, zone)
+    far = np.median(np.abs(own - moments)) > NEAR_S and str(zone).rpartition("/")[2] not in _UTC
+    abroad = is_a_place(zone) and str(market) == MARKET_ZONE.key and not _IBERIA.search(str(zone))
+    keep = options.keep or ("clock-times" if options.averaged and (far or abroad) else "moments")
+    return moments if keep == "moments" else own, keep, bool((own != moments).any())
+
+
+def _as_they_happened(rows: Judged, horizon: Horizon, vehicles: int | None) -> Placed:
     start_s, hours = horizon.starts[0].timestamp(), len(horizon) * horizon.slot_hours
     arrival, departure = (rows.arrival_s - start_s) / 3600, (rows.departure_s - start_s) / 3600
     used = (departure > 0) & (arrival < hours)
@@ -47,32 +94,25 @@ def as_they_happened(rows: Judged, horizon: Horizon, vehicles: int | None) -> Pl
     return Placed([stays], used, cut, a_day)
 
 
-def as_a_typical_day(
-    rows: Judged, horizon: Horizon, vehicles: int | None, clock_s: Floats, thin: bool
-) -> Placed:
-    """Every session happens on every day, at the time of day of `clock_s`, with a small weight."""
-    days = len(days_covered((clock_s // DAY_S).astype(np.int64)))
-    weight = np.full(len(clock_s), vehicles / len(clock_s) if vehicles else 1 / days)
-    stays = _every_day(rows, horizon, clock_s, lambda _: weight, thin)
-    used = np.ones(len(clock_s), dtype=np.bool_)
-    return Placed(stays, used, ~used, len(clock_s) / days, days)
-
-
-def as_a_forecast(
-    rows: Judged, horizon: Horizon, vehicles: int | None, clock_s: Floats, thin: bool
+def _averaged(
+    rows: Judged, horizon: Horizon, options: LogOptions, clock_s: Floats, thin: bool
 ) -> Placed | None:
-    """As a typical day, with the weights of `weigh_days`. None if the log has no earlier day."""
+    """Every session happens on every day, at the time of day of `clock_s`, with a small weight.
+
+    The weights are equal in a typical day, and those of `weigh_days` in a forecast.
+    """
+    day, vehicles = (clock_s // DAY_S).astype(np.int64), options.vehicles
+    if not options.forecast:
+        days, used = len(days_covered(day)), np.ones(len(day), np.bool_)
+        weight = np.full(len(day), vehicles / len(day) if vehicles else 1 / days)
+        stays = _every_day(rows, horizon, clock_s, lambda _: weight, thin)
+        return Placed(stays, used, ~used, len(day) / days, days)
     first_day = (horizon.starts[0].date() - date(1970, 1, 1)).days
-    day = (clock_s // DAY_S).astype(np.int64)
     if not (found := weigh_days(day, rows.energy_kwh, first_day)):
         return None
-    weights = found.of(day)
-    a_day = float(weights.sum())
+    used, a_day = found.of(day) > 0, float(found.of(day).sum())
     scale = vehicles / a_day if vehicles else 1.0
-    stays = _every_day(
-        rows, horizon, clock_s, lambda offset: scale * found.of(day, first_day + offset), thin
-    )
-    used = weights > 0
+    stays = _every_day(rows, horizon, clock_s, lambda n: scale * found.of(day, first_day + n), thin)
     return Placed(stays, used, np.zeros_like(used), a_day, len(found.days), found)
 
 
@@ -85,9 +125,8 @@ def _every_day(
     # Sorted by their end, the stays that last from an earlier day into the horizon are a slice.
     order = np.argsort(arrival_h + stay_h, kind="stable")
     departure_h = (arrival_h + stay_h)[order]
-    for day in range(
-        math.floor((clock.first_h - departure_h[-1]) / 24), math.ceil(clock.last_h / 24)
-    ):
+    earliest = math.floor((clock.first_h - departure_h[-1]) / 24)
+    for day in range(earliest, math.ceil(clock.last_h / 24)):
         weight, first = weights_on(day), np.searchsorted(departure_h, clock.first_h - 24 * day)
         if thin:
             weight = _thinned(weight, rows.energy_kwh, order)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import tzinfo
+from functools import partial
 
 from gridpact.errors import InputError, option
 from gridpact.files.cells import fold
@@ -38,21 +39,14 @@ def read_fleet(
         return read_requirements(path, horizon, may_be_idle=True), (), ()
     from gridpact.fleet.log import fleet_from_log  # its vocabulary takes time to load
 
-    found = fleet_from_log(
-        path,
-        horizon,
-        options,
-        progress,
-        market_zone,
-        summed=summed,
-        forecast_if_earlier=forecast_if_earlier,
-    )
+    read = partial(fleet_from_log, summed=summed, forecast_if_earlier=forecast_if_earlier)
+    found = read(path, horizon, options, progress, market_zone)
     return found.requirements, found.notes, found.warnings
 
 
 def is_table(path: File) -> bool:
     with suppress(InputError):  # the log's reader says what is wrong with the file
         for grid in grids(read_bytes(path, max_bytes=_MAX_TABLE_BYTES), str(path)):
-            if any(fold(cell) in _TABLE_COLUMNS for _, cells in grid.head() for cell in cells):
+            if any(fold(cell) in _TABLE_COLUMNS for _, cells in grid.head for cell in cells):
                 return True
     return False

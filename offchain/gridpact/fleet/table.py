@@ -7,10 +7,10 @@ import numpy as np
 
 from gridpact.errors import InputError
 from gridpact.files.output import csv_text, write_file
-from gridpact.files.slots import horizon_of
+from gridpact.files.series import horizon_of
 from gridpact.files.table import Table
-from gridpact.files.text import File, read_bytes
-from gridpact.files.timed_table import by_name, find_timed_table
+from gridpact.files.text import File
+from gridpact.files.timed_table import read_timed_table
 from gridpact.fleet.plans import MAX_SLOT_MWH, WH_PER_MWH, from_running_totals, most_by_each_slot
 from gridpact.model.horizon import Horizon
 from gridpact.model.requirements import Requirements
@@ -28,7 +28,7 @@ def read_requirements(
 
     The plans that come back are whole watt-hours, are feasible, and have the same total.
     """
-    found = find_timed_table(read_bytes(path), str(path), by_name(dict.fromkeys(_AMOUNTS, ())))
+    found = read_timed_table(path, dict.fromkeys(_AMOUNTS, ()))
     table, own = found.table, horizon_of(found)
     # A lone row does not show how long its slot is.
     if horizon is not None and own.starts != horizon.starts:
@@ -76,25 +76,16 @@ def _decimal(mwh: float) -> str:
 
 def _watt_hours(table: Table, name: str) -> Floats:
     mwh = table.numbers(name)
-    for wrong, problem in (
-        (mwh < -0.5 / WH_PER_MWH, "is negative. Give 0 or more."),
-        (
-            mwh > MAX_SLOT_MWH,
-            f"is too large: the limit is {MAX_SLOT_MWH:,.0f} MWh. Check the unit.",
-        ),
-    ):
-        if wrong.any():
-            row = int(wrong.argmax())
-            raise table.error(row, name, f"{mwh[row]:g} {problem}")
+    table.refuse(name, mwh < -0.5 / WH_PER_MWH, "is negative. Give 0 or more.")
+    problem = f"is too large: the limit is {MAX_SLOT_MWH:,.0f} MWh. Check the unit."
+    table.refuse(name, mwh > MAX_SLOT_MWH, problem)
     return np.maximum(mwh, 0) * WH_PER_MWH
 
 
 def _check(table: Table, horizon: Horizon, upper: Ints, lower: Ints, limit: Ints) -> None:
     def infeasible(slot: int, name: str, reason: str) -> InputError:
-        start = horizon.starts[slot].isoformat()
-        return table.error(
-            slot, name, f"the fleet is infeasible in the slot from {start}: {reason}"
-        )
+        problem = f"the fleet is infeasible in the slot from {horizon.starts[slot].isoformat()}"
+        return table.error(slot, name, f"{problem}: {reason}")
 
     def mwh(wh: Ints) -> str:
         return f"{_decimal(float(wh) / WH_PER_MWH)} MWh"

@@ -5,23 +5,22 @@ back end and `connectionTime` the arrival in another.
 """
 
 import re
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 from functools import cached_property
-from itertools import chain, permutations, product
+from itertools import permutations, product
 
 import numpy as np
 
-from gridpact.files.cells import CellError, quote
-from gridpact.files.headers import Column, Header, prefer
-from gridpact.files.table import NotTheHeader
-from gridpact.files.times import DAY_S, is_clock, is_stamp, parse_times
+from gridpact.errors import option
+from gridpact.files.cells import quote
+from gridpact.files.headers import Column, Header, named, prefer
+from gridpact.files.table import NotTheHeader, Table
+from gridpact.files.times import DAY_S, any_reading, is_clock, is_stamp, readings
 from gridpact.files.zones import to_utc, zone_in_header
-from gridpact.fleet.clocks import NEAR_S
-from gridpact.fleet.columns import agree, ask_for, ask_which, mostly, named
-from gridpact.fleet.options import MAX_STAY_DAYS, flag
+from gridpact.fleet.columns import agree, ask_for, ask_which, mostly
+from gridpact.fleet.options import MAX_STAY_DAYS, NEAR_S
 from gridpact.model.types import Floats
 
 ROLES = ("arrival", "departure")
@@ -57,40 +56,35 @@ class Timestamp:
     def zone(self) -> tzinfo | None:
         return next(filter(None, (zone_in_header(c.header) for c in self.columns[::-1])), None)
 
-    def cells(self, of: Callable[[Column], list[str]] = lambda column: column.cells) -> list[str]:
+    def cells(self, table: Table | None = None) -> list[str]:
+        dates = self.day.cells_in(table)
         if not self.clock:
-            return of(self.day)
-        days = {cell: _CLOCK_PART.sub("", cell.strip()) for cell in set(of(self.day))}
+            return dates
+        days = {cell: _CLOCK_PART.sub("", cell.strip()) for cell in set(dates)}
         return [
             f"{days[day]} {clock}" if ":" in clock or _NO_COLON.fullmatch(clock.strip()) else ""
-            for day, clock in zip(of(self.day), of(self.clock), strict=True)
+            for day, clock in zip(dates, self.clock.cells_in(table), strict=True)
         ]
 
 
 def side(header: Header) -> str | None:
     """The end of the stay that a header speaks of."""
-    bare = header.only(f"{_WHEN} from to zone timezone offset")
-    alone = len(header.meanings) == 1
-    ends = header.has("end departure") or (bare and header.has("to"))
-    if ends or (alone and header.has("to_alone")):
-        return None if header.has("start") else "departure"
-    starts = header.has("start arrival connected created") or (bare and header.has("from"))
-    return "arrival" if starts or (alone and header.has("from_alone")) else None
+    bare = header.says_only(f"{_WHEN} from to zone timezone offset")
+    alone = len(header.words) == 1
+    ends = header.says("end departure") or (bare and header.says("to"))
+    if ends or (alone and header.says("to_alone")):
+        return None if header.says("start") else "departure"
+    starts = header.says("start arrival connected created") or (bare and header.says("from"))
+    return "arrival" if starts or (alone and header.says("from_alone")) else None
 
 
 def seconds(*times: Timestamp) -> tuple[Floats, Floats]:
     """The first rows as clock readings and as UTC, a row of each for each timestamp."""
-    cells = list(chain.from_iterable(time.cells() for time in times))
-    clock = utc = np.full((len(times), len(times[0].day.cells)), np.nan)
-    for day_first in (None, True, False):
-        with suppress(CellError):
-            stamps = parse_times(cells, day_first=day_first, lenient=True)
-            clock = stamps.clock_s.reshape(clock.shape)
-            utc = clock - stamps.offset_s.reshape(clock.shape)
-            break
-    for time, readings, own in zip(times, clock, utc, strict=True):
+    stamps = any_reading([cell for time in times for cell in time.cells()])
+    clock, utc = np.reshape([stamps.clock_s, stamps.clock_s - stamps.offset_s], (2, len(times), -1))
+    for time, shown, own in zip(times, clock, utc, strict=True):
         if time.zone:
-            own[np.isnan(own)] = to_utc(readings[np.isnan(own)], time.zone)
+            own[np.isnan(own)] = to_utc(shown[np.isnan(own)], time.zone)
     return clock, utc
 
 
@@ -119,13 +113,9 @@ def choose_timestamps(
 
 def timestamps_by_value(columns: Sequence[Column]) -> tuple[Timestamp, Timestamp] | None:
     """The one pair of times that makes stays, in a language that the vocabulary lacks."""
-    unknown = [
-        c for c in columns if frozenset() in c.words.meanings and not c.words.has(_NOT_A_TIME)
-    ]
-    free = [Timestamp(c, by_values=True) for c in unknown if c.holds(is_stamp) and _has_times(c)][
-        :8
-    ]
-    stays = [(a, d) for a, d in permutations(free, 2) if _is_a_stay(a, d)]
+    unknown = [c for c in columns if frozenset() in c.words and not c.says(_NOT_A_TIME)]
+    free = [Timestamp(c, by_values=True) for c in unknown if c.holds(is_stamp) and _has_times(c)]
+    stays = [(a, d) for a, d in permutations(free[:8], 2) if _is_a_stay(a, d)]
     return stays[0] if len(stays) == 1 else None
 
 
@@ -133,77 +123,73 @@ def other_end(
     known: Timestamp, role: str, free: Sequence[Column], charging_s: Floats
 ) -> Timestamp | None:
     """The arrival or the departure under an unknown header, if it leaves time for `charging_s`."""
-    usable = [c for c in free if not c.words.has(_NOT_A_TIME) and not side(c.words)]
-    dates = [c for c in usable if c.holds(is_stamp) and not _has_times(c)]
-    found = [
-        Timestamp(c, None, CHARGING, True) for c in usable if c.holds(is_stamp) and c not in dates
-    ]
+    usable = [c for c in free if not c.says(_NOT_A_TIME) and not side(c)]
+    dated = [c for c in usable if c.holds(is_stamp)]
+    dates = [c for c in dated if not _has_times(c)]
+    found = [Timestamp(c, None, CHARGING, True) for c in dated if c not in dates]
     for clock in filter(_has_clocks, usable) if known.clock else ():
         day = next((c for c in dates if c.index == clock.index - 1), known.day)
         found.append(Timestamp(day, clock, CHARGING, True))
     pairs = {time: (known, time) if role == "departure" else (time, known) for time in found}
     stays = {time: stay_s(*pair) for time, pair in pairs.items() if _is_a_stay(*pair)}
-    fitting = [
-        t for t, stay in stays.items() if mostly(~(stay < charging_s - _SAME_TIMESTAMP_S), stay)
-    ]
-    return _one(role, fitting)
+    least_s = charging_s - _SAME_TIMESTAMP_S
+    return _one(role, [time for time, stay in stays.items() if mostly(~(stay < least_s), stay)])
 
 
 def _candidates(
     role: str, columns: Sequence[Column], given: str | None, arrival_day: Column | None
 ) -> list[Timestamp]:
     if given is None:
-        usable = [c for c in columns if not c.words.has(_NOT_A_TIME)]
-        own = [c for c in usable if side(c.words) == role]
+        usable = [c for c in columns if not c.says(_NOT_A_TIME)]
+        own = [c for c in usable if side(c) == role]
     else:
-        usable, own = list(columns), [column for _, column in named(role, given, columns)]
+        usable, own = list(columns), list(named(columns, f"{role}_column", given, "+"))
+        if len(own) > 2:
+            raise ask_for(role, f"{quote(given)} is more than a date and a time", "DATE+TIME")
         if len(own) == 2:
             return [Timestamp(own[0], own[1])]
-    unassigned = [c for c in usable if not side(c.words) and c.words.has("date clock time")]
-    unassigned = [c for c in unassigned if c.words.only(_WHEN)]
+    unassigned = [c for c in usable if not side(c) and c.says("date clock time")]
+    unassigned = [c for c in unassigned if c.says_only(_WHEN)]
     dated = [c for c in own if c.holds(is_stamp)]
-    found = [Timestamp(c, None, _rank(c.words)) for c in dated if _has_times(c)]
+    found = [Timestamp(c, None, _rank(c)) for c in dated if _has_times(c)]
     dates = [c for c in dated if not _has_times(c)] or dated
     shared = [c for c in unassigned if c.holds(is_stamp)]
     dates = dates or ([arrival_day] if arrival_day else shared)
     for clock in filter(_has_clocks, own) if dates else ():
-        day = max(dates, key=lambda c: len(set(c.words.meanings) & set(clock.words.meanings)))
+        day = max(dates, key=lambda c: len(set(c.words) & set(clock.words)))
         if not any(time.day is day and not time.clock for time in found):
-            found.append(Timestamp(day, clock, _rank(clock.words)))
+            found.append(Timestamp(day, clock, _rank(clock)))
     if not found:  # a date, with a column called only "Time" after it
         for day in dated or (shared if role == "arrival" and given is None else []):
-            rank = _rank(day.words) if dated else UNASSIGNED
+            rank = _rank(day) if dated else UNASSIGNED
             if _has_times(day):
                 found.append(Timestamp(day, None, rank))
             elif after := [c for c in unassigned if c.index > day.index and _has_clocks(c)]:
                 found.append(Timestamp(day, after[0], rank))
     # Midnight written out is a time of day. Sessions still open leave the first cells empty.
     rest = [c for c in dated if ":" in "".join(c.filled)] + [c for c in own if not c.filled]
-    found = found or [Timestamp(c, None, max(_rank(c.words), CHARGING)) for c in rest[:1]]
+    found = found or [Timestamp(c, None, max(_rank(c), CHARGING)) for c in rest[:1]]
     if given is not None and not found:
         raise explain(role, own)
     return found if given is None else [Timestamp(found[0].day, found[0].clock)]
 
 
 def _rank(header: Header) -> int:
-    plain = header.only(f"{_WHEN} {_SIDES} created") or len(header.meanings) == 1
-    if header.has("arrival departure connected"):
+    plain = header.says_only(f"{_WHEN} {_SIDES} created") or len(header.words) == 1
+    if header.says("arrival departure connected"):
         return PLUGGING if plain else PLAIN
-    if header.has("created"):
+    if header.says("created"):
         return CREATED
-    if header.has("parking") and header.has("end"):  # it may begin when the charging ends
+    if header.says("parking") and header.says("end"):  # it may begin when the charging ends
         return PLAIN
-    charging = header.has("charging") and not header.has("session")
+    charging = header.says("charging") and not header.says("session")
     return PLAIN if plain and not charging else CHARGING
 
 
 def _has_times(column: Column) -> bool:
     cells = [cell for cell in column.filled if not _MIDNIGHT.match(cell)]
-    for day_first in (True, False):
-        with suppress(CellError):
-            stamps = parse_times(cells, day_first=day_first, lenient=True)
-            return bool((stamps.clock_s % DAY_S > 0).any() or (stamps.offset_s == 0).any())
-    return True  # both orders, which is reported with its row when the column is read
+    timed = ((s.clock_s % DAY_S > 0).any() or (s.offset_s == 0).any() for _, s in readings(cells))
+    return bool(next(timed, True))  # dates in both orders are reported when the column is read
 
 
 def _has_clocks(column: Column) -> bool:
@@ -220,11 +206,11 @@ def _is_a_duration(
     of_day = seconds(time)[0][0] % DAY_S
     for arrival, departure in product(arrivals, departures):
         if arrival is not time and agree(of_day, stay_s(arrival, departure) % DAY_S, 60):
-            return time.rank <= arrival.rank and not time.clock.words.has("start")
-    header = time.clock.words
-    doubtful = header.has("connected") and not header.has("start from clock")
-    paired = any(c.words.has("departure") for other in departures for c in other.columns)
-    return doubtful and not paired and not time.day.words.has("connected")
+            return time.rank <= arrival.rank and not time.clock.says("start")
+    header = time.clock
+    doubtful = header.says("connected") and not header.says("start from clock")
+    paired = any(c.says("departure") for other in departures for c in other.columns)
+    return doubtful and not paired and not time.day.says("connected")
 
 
 def _is_a_stay(arrival: Timestamp, departure: Timestamp) -> bool:
@@ -254,21 +240,17 @@ def explain(role: str, columns: Sequence[Column]) -> NotTheHeader:
     """Why none of these columns gives the arrival, or the departure."""
     for lacks, test in (("time of day", is_stamp), ("date", is_clock)):
         if part := next((c for c in columns if c.holds(test)), None):
-            return NotTheHeader(
-                f"the {role} column {quote(part.header)} has no {lacks}",
-                f"Name both columns with {flag(f'{role}_column', 'DATE+TIME')}.",
-                0,
-            )
+            remedy = f"Name both columns with {option(f'{role}_column', 'DATE+TIME')}."
+            return NotTheHeader(f"the {role} column {quote(part.header)} has no {lacks}", remedy)
     if wrong := next((c for c in columns if c.filled), None):
         return NotTheHeader(
             f"the {role} column {quote(wrong.header)} holds {quote(wrong.filled[0])}, "
             "which is not a date and time",
-            f"Write times as 2025-03-04 19:30, or name another with {flag(f'{role}_column')}.",
-            0,
+            f"Write times as 2025-03-04 19:30, or name another with {option(f'{role}_column')}.",
         )
     return ask_for(role)
 
 
 def missing(role: str, columns: Sequence[Column]) -> NotTheHeader:
     unlike = f"{_NOT_A_TIME} connected created meter zone timezone offset"
-    return explain(role, [c for c in columns if side(c.words) == role and not c.words.has(unlike)])
+    return explain(role, [c for c in columns if side(c) == role and not c.says(unlike)])

@@ -8,7 +8,7 @@ from importlib.resources import files
 
 from gridpact.errors import InputError
 from gridpact.files.cells import fold, listed, quote, words
-from gridpact.files.headers import read_header
+from gridpact.files.headers import Header
 from gridpact.files.units import currency_in, without_unit
 from gridpact.market.settings import PriceOptions
 
@@ -39,10 +39,10 @@ def pick(
         lambda label: fold(label) == fold(area or "?"),
         lambda label: is_area(label, area),
         lambda label: fold(label) == "price",
-        lambda label: not read_header(label).has("lesser_price"),
+        lambda label: not Header(label).says("lesser_price"),
         lambda label: currency_in(label) in ("EUR", None),
         lambda label: fold(without_unit(label)) == "price",
-        lambda label: read_header(label).has("day_ahead"),
+        lambda label: Header(label).says("day_ahead"),
         lambda label: not area and is_area(label, usual or options.country),
     ]
     for is_likelier in tests:

@@ -8,11 +8,11 @@ from decimal import Decimal
 from typing import Self
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from gridpact.files.config import Strict
 from gridpact.files.output import csv_text
-from gridpact.files.zones import find_zone
+from gridpact.files.zones import ZoneName, find_zone
 from gridpact.model.calendar import MARKET_ZONE, market_day, period_at, period_minutes, period_start
 from gridpact.model.clock import clock_of, keeps, near_spain
 from gridpact.model.horizon import Horizon, fixed_offset
@@ -40,12 +40,7 @@ class BidOptions(Strict):
     tick_mw: float = Field(default=0.1, ge=_FINEST_TICK_MW, le=1000)
     # Far above usual prices, because the plan assumes that every bid is matched (section 4.2).
     limit_price_eur_mwh: float = Field(default=1500.0, ge=-100_000, le=100_000)
-    timezone: str | None = None
-
-    @field_validator("timezone")
-    @classmethod
-    def _is_a_zone(cls, name: str | None) -> str | None:
-        return None if name is None else find_zone(name).key
+    timezone: ZoneName | None = None
 
     def under_a_limit(self, energies_wh: Iterable[int]) -> Self:
         """Small fleets that share a grid limit bid to the watt, unless they have set a tick."""

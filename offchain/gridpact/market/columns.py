@@ -9,11 +9,11 @@ from itertools import chain, pairwise
 from gridpact.errors import InputError, option
 from gridpact.files.cells import fold, is_missing, quote
 from gridpact.files.grids import Grid, Row
-from gridpact.files.headers import Column, first_as, read_header, sample_columns
-from gridpact.files.publishers import Publisher, matching
+from gridpact.files.headers import Column, Header, first_as, matching, named, sample_columns
+from gridpact.files.publishers import Publisher
 from gridpact.files.table import NotTheHeader, Table
 from gridpact.files.time_columns import CLOCK_RANGE, NUMBER, PERIOD, zone_column
-from gridpact.files.timed_table import TimedTable, find_timed_table, named_column, rows_with
+from gridpact.files.timed_table import TimedTable, find_timed_table, rows_with
 from gridpact.files.times import is_clock, is_stamp
 from gridpact.files.units import without_unit
 from gridpact.market.areas import is_area, no_single_series, pick
@@ -21,6 +21,7 @@ from gridpact.market.settings import PriceOptions
 from gridpact.market.sources import INTRADAY, intraday_error
 
 IMPACT = ("slope", "curvature", "fitted_mwh")
+SEQUENCE_2 = re.compile("[2-9]")  # another exchange's auction. Sequence 1 is the coupled one.
 
 # The columns that a whole header names, without its unit. The likeliest header comes first.
 _ROLES = {
@@ -39,11 +40,6 @@ _CANDIDATE = "price "  # and its place: a column that may hold the prices
 _FIGURE = re.compile(r"\W{0,3}\d")
 _NO_PRICE = {"n/e", "n.e.", "\u2013", "\u2014"}
 _LEAST_HOURS = 23
-
-
-def names_a_price(text: str) -> bool:
-    words = read_header(text)
-    return words.has("price") or (words.has("per") and words.has("wh"))
 
 
 def find_prices(
@@ -75,22 +71,15 @@ def find_prices(
     headers = [table.titles[role] for role in filled or candidates]
     header = pick(headers, options, table.source, "price_column", found.publisher.default_area)
     zones = [header for header in table.header if "BZN" in header]
-    if (
-        options.area
-        and not table.has("slope")
-        and not any(is_area(label, options.area) for label in (header, *names, *zones))
-    ):
+    named_so = any(is_area(label, options.area) for label in (header, *names, *zones))
+    if options.area and not named_so and not table.has("slope"):
         raise no_single_series(offered or zones or headers, options, table.source)
     cells = table.cells[(filled or candidates)[headers.index(header)]]
-    blank = {cell for cell in set(cells) if cell.strip().lower() in _NO_PRICE}
+    if blank := {cell for cell in set(cells) if cell.strip().lower() in _NO_PRICE}:
+        cells = ["" if cell in blank else cell for cell in cells]
     kept = {role: column for role, column in table.cells.items() if role not in candidates}
-    table = replace(
-        table,
-        cells=kept
-        | {"price": ["" if cell in blank else cell for cell in cells] if blank else cells},
-        titles={role: table.titles[role] for role in kept} | {"price": header},
-    )
-    return replace(found, table=table), names
+    titles = {role: table.titles[role] for role in kept} | {"price": header}
+    return replace(found, table=replace(table, cells=kept | {"price": cells}, titles=titles)), names
 
 
 def labels(found: TimedTable) -> list[str]:
@@ -120,38 +109,30 @@ def _choose(
     for role, pattern in (("area", publisher.area), ("indicator", publisher.indicator)):
         chosen |= first_as(role, matching(columns, pattern))
     if options.price_column:
-        prices = [named_column(columns, options.price_column, "price_column")]
+        prices = list(named(columns, "price_column", options.price_column))
     else:
         free = [column for column in plain if column.header and column not in chosen.values()]
         prices = _price_columns(free, publisher, options.area)
     if not prices:
-        remedy = (
-            f"The prices must be those of the day-ahead market. {options.choice('price_column')}"
-        )
+        remedy = f"The prices must be the day-ahead market's. {options.choice('price_column')}"
         raise NotTheHeader("no column 'price'", remedy, len(chosen))
     if len(missing := {"slope", "curvature"} - set(chosen)) == 1:
-        raise NotTheHeader(
-            f"no column {missing.pop()!r}", "Add it, with 0 if need be.", len(columns)
-        )
+        remedy = "Add it, with 0 if need be."
+        raise NotTheHeader(f"no column {missing.pop()!r}", remedy, len(columns))
     return chosen | {f"{_CANDIDATE}{column.key}": column for column in prices}
 
 
 def _price_columns(columns: list[Column], publisher: Publisher, area: str | None) -> list[Column]:
-    numeric = [
-        c
-        for c in columns
-        if not c.filled
-        or fold(without_unit(c.header)) == "price"
-        or any(map(_FIGURE.match, c.filled))
-    ]
-    named = [column for column in numeric if fold(column.header) == fold(area or "?")]
-    if found := named or matching(numeric, publisher.price):
+    wordy = [c for c in columns if c.filled and not any(map(_FIGURE.match, c.filled))]
+    numeric = [c for c in columns if c not in wordy or fold(without_unit(c.header)) == "price"]
+    of_area = [column for column in numeric if fold(column.header) == fold(area or "?")]
+    if found := of_area or matching(numeric, publisher.price):
         return found
-    usable = [column for column in numeric if not column.words.has("other_price")]
-    if any(names_a_price(column.header) for column in numeric):
-        return [column for column in usable if names_a_price(column.header)]
+    usable = [column for column in numeric if not column.says("other_price")]
+    if any(column.says_price() for column in numeric):
+        return [column for column in usable if column.says_price()]
     usable = [column for column in usable if column.holds(NUMBER.fullmatch)]
-    return [c for c in usable if not c.words.has("not_price energy power wh w id")]
+    return [c for c in usable if not c.says("not_price energy power wh w id")]
 
 
 def _one_series(table: Table, options: PriceOptions) -> tuple[Table, list[str], list[str]]:
@@ -163,7 +144,7 @@ def _one_series(table: Table, options: PriceOptions) -> tuple[Table, list[str], 
 
     names = []
     if indicators := distinct("indicator"):
-        usable = [name for name in indicators if names_a_price(name) and not INTRADAY.search(name)]
+        usable = [name for name in indicators if _is_a_price(name)]
         if not (usable := usable or indicators * bool(options.price_column)):
             raise InputError(
                 f"{table.source}: {quote(indicators[0])} is not a day-ahead price. "
@@ -179,38 +160,36 @@ def _one_series(table: Table, options: PriceOptions) -> tuple[Table, list[str], 
     if offered := distinct("area"):
         names.append(pick(offered, options, table.source, "area"))
         table = rows_with(table, "area", names[-1]) if offered[1:] else table
-    # Sequence 1 is the coupled auction. Sequence 2 is another exchange's, and never fills its gaps.
-    if any(map(is_other_auction, sequences := distinct("sequence"))):
-        first = [cell for cell in set(table.cells["sequence"]) if not is_other_auction(cell)]
+    if any(map(SEQUENCE_2.search, sequences := distinct("sequence"))):  # it never fills a gap
+        first = [cell for cell in set(table.cells["sequence"]) if not SEQUENCE_2.search(cell)]
         table = rows_with(table, "sequence", *first or sequences[:1])
     if len(currencies := distinct("currency")) > 1:
         table = rows_with(table, "currency", pick(currencies, options, table.source, "where"))
     return table, names, offered
 
 
-def is_other_auction(sequence: str) -> bool:
-    return bool(re.search("[2-9]", sequence))
+def _is_a_price(indicator: str) -> bool:
+    """The first word tells the spot market's price from the energy that was traded in it."""
+    amount = Header(indicator.partition(" ")[0]).says("energy power not_price")
+    return Header(indicator).says_price() and not amount and not INTRADAY.search(indicator)
 
 
 def _with_a_row_a_period(grid: Grid) -> Grid:
-    """Add the header that two bare columns lack, or turn a column for each period into rows."""
+    """Add the header that bare columns lack, or turn a column for each period into rows."""
     try:
-        head = [] if grid.narrow else grid.head()
+        head = [] if grid.narrow else grid.head
     except InputError:  # a wrong separator, which is reported if no other serves
         return grid
-    if (
-        head
-        and len(first := head[0][1]) == 2
-        and re.search(r"\d{4}", first[0])
-        and is_stamp(first[0])
-    ):
-        return replace(grid, rows=lambda: chain([(0, ["time", "price"])], grid.rows()))
+    firsts, width = [cells[0] for _, cells in head[:3]], len(head[0][1]) if head else 0
+    if width > 1 and all(re.search(r"\d{4}", cell) and is_stamp(cell) for cell in firsts):
+        names = ["price"] if width == 2 else [f"column {n + 1}" for n in range(1, width)]
+        return replace(grid, rows=lambda: chain([(0, ["time", *names])], grid.rows()))
     for (number, headers), (_, cells) in pairwise(head[:10]):
         periods = [n for n, header in enumerate(headers) if _is_period(header.strip())]
         if len({headers[n] for n in periods}) >= _LEAST_HOURS:
             # The other columns of figures are the day's summaries. Hour 3A comes before 3B.
             others = (c for c in sample_columns(headers, [cells]) if c.index not in periods)
-            kept = [c.index for c in others if c.words.has("date") or not c.holds(NUMBER.fullmatch)]
+            kept = [c.index for c in others if c.says("date") or not c.holds(NUMBER.fullmatch)]
             periods.sort(key=lambda n: re.sub(r"\d+", lambda m: m[0].zfill(3), headers[n]))
             return replace(grid, rows=partial(_unpivot, grid, (number, headers), kept, periods))
     return grid

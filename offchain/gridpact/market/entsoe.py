@@ -46,9 +46,7 @@ def document_table(text: bytes, source: str) -> Grid:
             try:
                 starts = _starts(period)
                 if (total := total + len(starts)) > MAX_PERIODS:
-                    raise InputError(
-                        f"{source}: has over {MAX_PERIODS:,} periods. Use a part of it."
-                    )
+                    raise InputError(f"{source}: has over {MAX_PERIODS:,} periods. Use a part.")
                 prices = _prices(period, len(starts), _text(one, "curveType") == _REPEATS_LEFT_OUT)
             except ValueError as error:
                 place = f"{source}, period from {quote(_text(period, 'timeInterval/start'))}"
@@ -69,11 +67,9 @@ def document_table(text: bytes, source: str) -> Grid:
         yield 0, ["MTU start", "MTU end", "Day-ahead Price", *_LABELS]
         for labels, periods in series.items():
             for starts, prices in periods:
-                for number, (start, price) in enumerate(
-                    zip(starts, prices.tolist(), strict=True), 1
-                ):
-                    if not math.isnan(price):
-                        yield number, [str(start), str(start + starts.step), str(price), *labels]
+                for n in np.flatnonzero(~np.isnan(prices)).tolist():
+                    figures = starts[n], starts[n] + starts.step, prices.item(n)
+                    yield n + 1, [*map(str, figures), *labels]
 
     return Grid(rows)
 
@@ -91,9 +87,8 @@ def _time_series(text: bytes, source: str) -> list[Element]:
         raise InputError(f"{source}: the XML is cut off or damaged ({error}). {AGAIN}") from None
     if reason := root.tag.endswith("Acknowledgement_MarketDocument") and _text(root, "Reason/text"):
         raise InputError(f"{source}: ENTSO-E sent no prices, but {reason[:200]!r}. {AGAIN}")
-    series = [
-        s for s in root.iterfind(".//{*}TimeSeries") if s.find(".//{*}price.amount") is not None
-    ]
+    found = root.iterfind(".//{*}TimeSeries")
+    series = [one for one in found if one.find(".//{*}price.amount") is not None]
     if not series or _text(root, "type") not in ("", "A44"):
         raise NoSeries(
             f"{source}: this XML is not a document of prices. Download ENTSO-E's day-ahead "

@@ -6,32 +6,25 @@ from datetime import UTC, datetime, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gridpact.errors import InputError, option
 from gridpact.files.cells import fold, quote
 from gridpact.files.grids import Grid
-from gridpact.files.headers import read_header
+from gridpact.files.headers import Header
 from gridpact.files.table import Table
 from gridpact.files.time_columns import ROLES, time_role
 from gridpact.files.timed_table import TimedTable
 from gridpact.files.timing import Timing, read_timing
 from gridpact.files.units import DISTANT_CURRENCIES, STRONG_CURRENCIES, currency_in, price_scale
+from gridpact.files.unused import unread_sheets
 from gridpact.files.zones import find_zone
 from gridpact.market.areas import is_abroad
-from gridpact.market.columns import (
-    IMPACT,
-    find_prices,
-    first_cell,
-    is_other_auction,
-    labels,
-    names_a_price,
-)
+from gridpact.market.columns import IMPACT, SEQUENCE_2, find_prices, first_cell, labels
 from gridpact.market.series import Series
 from gridpact.market.settings import PriceOptions
 from gridpact.model.calendar import MARKET_ZONE
 from gridpact.model.horizon import MAX_SLOT_MINUTES, MIN_SLOT_MINUTES
-from gridpact.model.types import Floats, Ints
+from gridpact.model.types import Floats, Ints, Mask
 
 # Markets in these zones count their days in Central European Time.
 _COUPLED = re.compile(r"[CEW]ET|Europe/.*|Atlantic/(Canary|Madeira)|(Etc/)?(UTC|GMT)")
@@ -51,6 +44,7 @@ def read_export(
     about = [options.price_unit or "", *labels(found)]
     currency = next(filter(None, map(currency_in, about)), None)
     scale, warnings = _scale(table, about, price, currency)
+    warnings += [line.removeprefix(f"{table.source}: ") for line in unread_sheets(table)]
     zone = zone or _own_zone(table)
     timing = read_timing(found, zone or MARKET_ZONE)
     zone = zone or _distant_zone(found, timing)
@@ -69,30 +63,23 @@ def read_export(
         values = np.column_stack((values, _impact(table, scale, timing.minutes)))
     else:
         notes.append(_description(found, names, scale, timing))
-        said = [text for text in about if not read_header(text).has("other_price")]
-        if not (options.price_column or found.publisher.price or any(map(names_a_price, said))):
+        said = any(h.says_price() and not h.says("other_price") for h in map(Header, about))
+        if not (options.price_column or found.publisher.price or said):
             warnings.append(
                 f"no header says price, so column {quote(header)} is taken for it. "
                 f"Confirm it or choose another with {option('price_column')}."
             )
-        if is_other_auction(first_cell(table, "sequence")):
+        if SEQUENCE_2.search(first_cell(table, "sequence")):
             warnings.append("its prices are of sequence 2, another exchange's auction (EXAA's).")
     if assumed:
         notes.append("the times have no UTC offset, and are read on the market's clock")
     periods = _periods(table, timing, values, notes, warnings)
-    return Series(
-        table.source,
-        periods[:, 0].astype(np.int64),
-        periods[:, 1].astype(np.int64),
-        periods[:, 3:],
-        zone,
-        None if assumed or isinstance(timing.zone, ZoneInfo) else periods[:, 2],
-        assumed and zone is None,
-        not is_abroad(" ".join([header, *names, *filter(re.compile("BZN").search, table.header)])),
-        currency,
-        (*notes,),
-        (*timing.warnings, *warnings),
-    )
+    start_s, minutes = periods[:, :2].astype(np.int64).T
+    offset_s = None if assumed or isinstance(timing.zone, ZoneInfo) else periods[:, 2]
+    iberian = not is_abroad(" ".join([header, *names, *(h for h in table.header if "BZN" in h)]))
+    about_file = offset_s, assumed and zone is None, iberian, currency
+    remarks = (*notes,), (*timing.warnings, *warnings)
+    return Series(table.source, start_s, minutes, periods[:, 3:], zone, *about_file, *remarks)
 
 
 def _description(found: TimedTable, names: list[str], scale: float, timing: Timing) -> str:
@@ -152,22 +139,14 @@ def _impact(table: Table, scale: float, minutes: Floats) -> Floats:
     """Slope, curvature and fitted range by the MW. A table gives them by the MWh of its slot."""
     columns = []
     for name, power in zip(IMPACT, (1, 2, -1), strict=True):
-        values, header = np.full(len(table), np.nan), table.titles.get(name, "")
-        if table.has(name):
-            values = table.numbers(name, missing=power < 0)
+        header, nothing = table.titles.get(name, ""), np.full(len(table), np.nan)
+        values = table.numbers(name, missing=power < 0) if table.has(name) else nothing
         why = ", so the cost is not convex" * (power > 0)
-        if (values < 0).any():
-            raise table.error(
-                int((values < 0).argmax()), name, f"is negative{why}. Give 0 or more."
-            )
-        # Zero is the same in every unit.
-        if (values > 0).any() and (
-            "kw" in fold(header) or (scale != 1 and "mw" not in fold(header))
-        ):
-            raise InputError(
-                f"{table.source}, column {quote(header)}: its unit is in doubt. "
-                "Convert the table to EUR and MWh."
-            )
+        table.check(name, values < 0, f"is negative{why}. Give 0 or more.")
+        doubtful = "kw" in fold(header) or (scale != 1 and "mw" not in fold(header))
+        if doubtful and (values > 0).any():  # zero is the same in every unit
+            problem = "its unit is in doubt. Convert the table to EUR and MWh."
+            raise InputError(f"{table.source}, column {quote(header)}: {problem}")
         by_power = power > 0 and re.search(r"mw(?!h)", header.lower())
         columns.append(values * (1 if by_power else (minutes / 60) ** power))
     return np.column_stack(columns)
@@ -197,37 +176,29 @@ def _periods(
         gaps &= ~np.isin(timing.start_s // 3600, timing.start_s[hours] // 3600)
         notes.append("an hourly price that stands in its first quarter is taken for the whole hour")
     if gaps.any():
-        more = f", as do {gaps.sum() - 1:,} more" * int(gaps.sum() > 1)
-        warnings.append(
-            f"row {table.row_numbers[int(gaps.argmax())]} has no price and leaves a gap{more}."
-        )
+        row, more = table.row_numbers[int(gaps.argmax())], int(gaps.sum()) - 1
+        others = f", as do {more:,} more" * bool(more)
+        warnings.append(f"row {row} has no price and leaves a gap{others}.")
     minutes, used = rows[:, 1], priced & ~skipped
-    if (
-        not table.has("slope")
-        and (minutes[used] == 5).all()
-        and (means := _quarter_means(rows[used])).size
-    ):
+    real_time = not table.has("slope") and (minutes[used] == 5).all()
+    if real_time and (means := _quarter_means(rows[used])).size:
         notes.append("prices of 5 minutes are averaged over each whole quarter of an hour")
         return means
     odd = used & ((minutes < MIN_SLOT_MINUTES) | (minutes > MAX_SLOT_MINUTES) | (minutes % 1 != 0))
-    if odd.any():
-        raise table.error(
-            int(odd.argmax()),
-            time,
-            f"slots are {minutes[odd.argmax()]:g} minutes apart. Use slots of "
-            f"{MIN_SLOT_MINUTES} to {MAX_SLOT_MINUTES} whole minutes, or name other times with "
-            f"{option('time_column')}.",
-        )
+    problem = (
+        f"slots are {minutes[odd.argmax()]:g} minutes apart. Use slots of {MIN_SLOT_MINUTES} to "
+        f"{MAX_SLOT_MINUTES} whole minutes, or name other times with {option('time_column')}."
+    )
+    table.check(time, odd, problem)
     return np.vstack((rows[used], np.column_stack((timing.again_s, rows[:, 1:]))[again]))
 
 
-def _hours_among_quarters(timing: Timing, priced: NDArray[np.bool_]) -> Ints:
+def _hours_among_quarters(timing: Timing, priced: Mask) -> Ints:
     """The rows whose hour has three more quarters with no price, as a neighbouring hour does."""
     start_s = timing.start_s
     rows = np.flatnonzero(priced & (start_s % 3600 == 0) & (timing.minutes == 15))
-    rows = rows[
-        np.isin(start_s[rows, None] + _QUARTER_S * np.arange(1, 4), start_s[~priced]).all(1)
-    ]
+    quarters_s = start_s[rows, None] + _QUARTER_S * np.arange(1, 4)
+    rows = rows[np.isin(quarters_s, start_s[~priced]).all(axis=1)]
     return rows[np.isin(start_s[rows, None] + (-3600, 3600), start_s[rows]).any(axis=1)]
 
 
@@ -237,10 +208,7 @@ def _quarter_means(rows: Floats) -> Floats:
         rows[:, 0] // _QUARTER_S, return_index=True, return_inverse=True, return_counts=True
     )
     means = rows[first]
-    means[:, 0], means[:, 1], means[:, 3] = (
-        quarters * _QUARTER_S,
-        15,
-        np.bincount(place, rows[:, 3]) / 3,
-    )
+    means[:, 0], means[:, 1] = quarters * _QUARTER_S, 15
+    means[:, 3] = np.bincount(place, rows[:, 3]) / 3
     whole: Floats = means[(counts == 3) & (len(np.unique(rows[:, 0])) == len(rows))]
     return whole

@@ -21,7 +21,6 @@ from gridpact.model.types import Floats
 
 Method = Literal["learned", "mean"]
 METHODS: tuple[Method, ...] = ("learned", "mean")
-DEFAULT_METHOD: Method = "learned"
 
 HISTORY_DAYS = 7  # one of each weekday
 _OLDEST = timedelta(days=35)  # before the latest known day; an unrelated old file stays out
@@ -46,25 +45,14 @@ class Forecast:
     days: tuple[date, ...]
 
 
-def forecast_impact(
-    prices: PriceHistory | None,
-    slots: Sequence[Slot],
-    horizon: Horizon,
-    method: Method = DEFAULT_METHOD,
-) -> Forecast:
-    """Forecast `horizon`, whose starts are on the market's clock, from the days before its first.
+@dataclass(frozen=True, eq=False)
+class Forecaster:
+    """Give all that there is, in order of time: later days are ignored, and gaps do no harm.
 
-    Give all that there is, in order of time: later days are ignored here, and gaps do no harm.
     `slots` are fitted curves or a table's rows. They give the slopes, and with none the slopes
     are 0. Of curves, the `HISTORY_DAYS` latest known days are enough; give a table whole, as its
     prices are learned from too. `prices` is the long history, and may be None if there are slots.
     """
-    return Forecaster.of(prices, slots).forecast(horizon, method)
-
-
-@dataclass(frozen=True, eq=False)
-class Forecaster:
-    """`forecast_impact` for many horizons, which share the work of sorting prices into days."""
 
     prices: PriceHistory | None
     slots: Sequence[Slot]
@@ -79,7 +67,8 @@ class Forecaster:
             daily = DailyPrices.of(prices.starts(), prices.minutes, prices.price).filled_from(daily)
         return cls(prices, slots, daily)
 
-    def forecast(self, horizon: Horizon, method: Method = DEFAULT_METHOD) -> Forecast:
+    def forecast(self, horizon: Horizon, method: Method = "learned") -> Forecast:
+        """From the days before the first of `horizon`, whose starts are on the market's clock."""
         first_day = horizon.starts[0].date()
         priced = _latest_slots(self.prices, first_day) if self.prices else []
         past = history(self.slots or priced, first_day)
@@ -156,19 +145,7 @@ def _latest_slots(prices: PriceHistory, first_day: date) -> list[Slot]:
     if len(known):
         latest = datetime.fromtimestamp(known.start_s[-1], prices.zone)
         prices = known.between(latest - _OLDEST - timedelta(days=2), None)
-    return price_slots(prices)
-
-
-def price_slots(prices: PriceHistory) -> list[Slot]:
-    """Slots in which no buyer moves the price."""
-    rows = zip(prices.starts(), prices.minutes.tolist(), prices.price.tolist(), strict=True)
-    return [Slot("the prices", *row, 0.0, 0.0, np.nan) for row in rows]
-
-
-def next_midnight(spans: Sequence[Span], zone: tzinfo) -> datetime:
-    """The start of the day after the last one that `spans` reach into."""
-    day = spans[-1].start.date() + timedelta(days=1)
-    return fixed_offset(datetime(day.year, day.month, day.day, tzinfo=zone))
+    return prices.slots()
 
 
 def history(spans: Sequence[AnySpan], first_day: date) -> list[AnySpan]:

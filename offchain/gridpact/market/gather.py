@@ -6,14 +6,12 @@ from datetime import datetime
 
 import numpy as np
 
-from gridpact.errors import InputError, option
-from gridpact.files.grids import is_workbook
-from gridpact.files.text import to_utf8
+from gridpact.errors import InputError
 from gridpact.market.curves import StepCurve, fit_curve
 from gridpact.market.history import PriceHistory
 from gridpact.market.omie import Country, Period, read_curves
 from gridpact.market.slots import Slot, in_order
-from gridpact.market.sources import Source, intraday_error, latest_revisions, skip
+from gridpact.market.sources import Source
 from gridpact.model.types import Progress
 
 DEFAULT_UP_TO_MW = 6000.0
@@ -29,29 +27,6 @@ class FitError:
     median_eur_mwh: float
     max_eur_mwh: float
     worst: datetime
-
-
-def curve_files(sources: Sequence[Source], warnings: list[str]) -> list[Source]:
-    """The latest revisions, if there are any curves. Other files may lie in a folder with them."""
-    found = [source for source in sources if source.kind == "curves"]
-    others = [source for source in sources if source.kind != "curves"]
-    if not found:
-        return []
-    for source in filter(lambda source: source.named, others):
-        if source.kind == "intraday":
-            raise intraday_error(source.label)
-        if not is_workbook(data := source.read()):
-            to_utf8(data, source.label)  # names an HTML page or an empty file as such
-        what = "is a price file, which holds no curves"
-        raise InputError(
-            f"{source.label}: this {what if source.kind == 'prices' else 'is not a curve file'}. "
-            f"Beside curves, give a file of prices with {option('prices')}. "
-            "A price-impact table never goes with them."
-        )
-    kept, replaced = latest_revisions(found)
-    skip(others, "not a curve file (curva_pbc)", warnings)
-    skip(replaced, "replaced by a later revision", warnings)
-    return kept
 
 
 def read_periods(sources: Sequence[Source], country: Country, progress: Progress) -> list[Period]:

@@ -1,9 +1,10 @@
 """A market's past prices, whatever files they came from."""
 
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, tzinfo
-from math import ceil
+from datetime import datetime, tzinfo
+from math import ceil, nan
 
+from gridpact.market.slots import Slot
 from gridpact.model.horizon import fixed_offset
 from gridpact.model.types import Floats, Ints
 
@@ -21,6 +22,7 @@ class PriceHistory:
     zone: tzinfo
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()  # how the files were read
+    source: str = "the prices"
 
     def __len__(self) -> int:
         return len(self.start_s)
@@ -31,10 +33,13 @@ class PriceHistory:
 
     def starts(self) -> list[datetime]:
         """Each period's start on the market's clock, with a fixed UTC offset."""
-        return [
-            fixed_offset(datetime.fromtimestamp(second, UTC), self.zone)
-            for second in self.start_s.tolist()
-        ]
+        return [fixed_offset(datetime.fromtimestamp(s, self.zone)) for s in self.start_s.tolist()]
+
+    def slots(self, impact: Floats | None = None) -> list[Slot]:
+        """With no slope, curvature and range in each row of `impact`, no buyer moves the price."""
+        slopes = [(0.0, 0.0, nan)] * len(self) if impact is None else impact.tolist()
+        rows = zip(self.starts(), self.minutes.tolist(), self.price.tolist(), slopes, strict=True)
+        return [Slot(self.source, at, length, price, *rest) for at, length, price, rest in rows]
 
     def between(self, start: datetime | None, end: datetime | None) -> "PriceHistory":
         """The periods that begin from `start` on, and before `end`. None sets no bound."""

@@ -6,25 +6,15 @@ from datetime import date, datetime, timedelta, tzinfo
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from gridpact.errors import InputError, option
 from gridpact.files.config import check_flags
 from gridpact.market.curves import StepCurve
-from gridpact.market.forecast import (
-    DEFAULT_METHOD,
-    HISTORY_DAYS,
-    Method,
-    forecast_horizon,
-    forecast_impact,
-    history,
-    next_midnight,
-)
+from gridpact.market.forecast import HISTORY_DAYS, Forecaster, Method, forecast_horizon, history
 from gridpact.market.gather import FitError
 from gridpact.market.omie import Period
 from gridpact.market.reading import Needs, Reading, read_market
 from gridpact.market.settings import MarketSettings
-from gridpact.market.slots import Slot, join, select
+from gridpact.market.slots import join, select
 from gridpact.market.sources import Source
 from gridpact.model.calendar import MARKET_ZONE, market_day, midnight
 from gridpact.model.horizon import MAX_HOURS, localise
@@ -32,6 +22,7 @@ from gridpact.model.impact import PriceImpact
 from gridpact.model.types import Progress, no_progress
 
 _STALE_DAYS = 7
+_DAY = timedelta(days=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +62,7 @@ def load_market(
         raise InputError("no market files. Name prices, a price-impact table or OMIE's curves.")
     given = check_flags(MarketSettings, files=files, **options)
     start, hours = given.start, given.hours
-    method = (given.method or DEFAULT_METHOD) if given.forecast else None
+    method = (given.method or "learned") if given.forecast else None
     cut = midnight(known_before) if method and known_before else None
     reading = read_market(given, progress, _needs(cut or start, hours, method))
     if cut:
@@ -124,22 +115,14 @@ def _needs(start: datetime | None, hours: float | None, method: Method | None) -
     def periods(read: list[Period]) -> list[Period]:
         first = start and localise(start, MARKET_ZONE)
         if method:
-            return history(read, market_day(first or next_midnight(read, MARKET_ZONE)))
+            return history(read, market_day(first) if first else read[-1].start.date() + _DAY)
         return select(read, first, hours)
 
     return Needs(files, periods, all_prices=method not in (None, "mean"))
 
 
-def _slots(reading: Reading) -> list[Slot]:
-    if reading.slots or not reading.prices:
-        return reading.slots
-    prices = reading.prices
-    rows = zip(prices.starts(), prices.minutes.tolist(), prices.price.tolist(), strict=True)
-    return [Slot(reading.source, *row, 0.0, 0.0, np.nan) for row in rows]
-
-
 def _past(reading: Reading, start: datetime | None, hours: float | None) -> Market:
-    slots = select(_slots(reading), start, hours)
+    slots = select(reading.all_slots(), start, hours)
     impact = join(slots)
     minutes, warnings = impact.horizon.slot_minutes, []
     if len(impact.horizon) > len(slots):
@@ -152,11 +135,11 @@ def _past(reading: Reading, start: datetime | None, hours: float | None) -> Mark
 def _forecast(
     reading: Reading, start: datetime | None, hours: float | None, method: Method
 ) -> Market:
-    slots, zone, warnings = _slots(reading), reading.zone, []
-    first = start or next_midnight(slots, zone)
+    slots, zone, warnings = reading.all_slots(), reading.zone, []
+    first = start or midnight(slots[-1].start.date() + _DAY, zone)
     day = market_day(first, zone)
     horizon = forecast_horizon(history(slots, day), first, hours, zone)
-    made = forecast_impact(reading.prices, reading.slots, horizon, method)
+    made = Forecaster.of(reading.prices, reading.slots).forecast(horizon, method)
     if not start and reading.prices and len(reading.prices.between(first, None)):
         warnings.append(
             f"the forecast is for {day}, the day after the last price impact, though the prices "

@@ -16,7 +16,7 @@ from gridpact.files.numbers import parse_numbers
 from gridpact.files.time_columns import PERIOD
 from gridpact.market.areas import pick
 from gridpact.market.exports import read_export
-from gridpact.market.omie import AGAIN
+from gridpact.market.omie import AGAIN, MOST_HOURS
 from gridpact.market.series import Series
 from gridpact.market.settings import PriceOptions
 from gridpact.market.sources import INTRADAY, intraday_error
@@ -27,7 +27,6 @@ _AREAS = ("Portugal", "Spain")
 _REPORTED = re.compile(r"preciomarginal|pre.{1,2}omarginal|marginalprice")
 _DAY = re.compile(r"\d\d?[/.-]\d\d?[/.-]\d{4}|\d{4}-\d\d-\d\d")
 _DAY_IN_NAME = re.compile(r"(\d\d)_(\d\d)_(\d{4})")
-_MOST_HOURS = 25
 _MOST_REPORT_ROWS = 200
 
 
@@ -37,7 +36,6 @@ def read_price_file(grid: Grid, label: str, options: PriceOptions) -> Series:
     if not any(cells[0].startswith("*") for _, cells in rows if cells):
         raise InputError(f"{label}: cut off; the closing '*' of a price file is missing. {AGAIN}")
     area = pick(_AREAS, options, label, "area")
-    column = 4 + _AREAS.index(area)
     days: dict[date, dict[int, Row]] = defaultdict(dict)
     for number, cells in rows:
         if not "".join(cells).strip("*\x1a") or not (days or cells[0].isdigit()):
@@ -52,23 +50,20 @@ def read_price_file(grid: Grid, label: str, options: PriceOptions) -> Series:
     if not days:
         raise InputError(f"{label}: there are no prices in it. {AGAIN}")
     spans: list[tuple[int, int]] = []
-    ordered: list[Row] = []
     for day, periods in days.items():
-        minutes = 15 if max(periods) > _MOST_HOURS else 60
+        minutes = 15 if max(periods) > MOST_HOURS else 60
         _check_whole(label, day, minutes, sorted(periods))
         midnight_s = int(midnight(day).timestamp())
         spans += [(midnight_s + 60 * minutes * (period - 1), minutes) for period in periods]
-        ordered += periods.values()
-    cells = [cells[column] for _, cells in ordered]
+    ordered = [row for periods in days.values() for row in periods.values()]
+    cells = [cells[4 + _AREAS.index(area)] for _, cells in ordered]
     try:
         price = parse_numbers(cells, mark="," if "," in "".join(cells) else ".")
     except CellError as error:
         raise InputError(f"{label}, line {ordered[error.index][0]}: {error.problem}") from None
     start_s, lengths = np.array(spans).T
-    note = f"recognised the layout of OMIE; prices for {area}"
-    return Series(
-        label, start_s, lengths, price[:, None], MARKET_ZONE, currency="EUR", notes=(note,)
-    )
+    notes = (f"recognised the layout of OMIE; prices for {area}",)
+    return Series(label, start_s, lengths, price[:, None], MARKET_ZONE, currency="EUR", notes=notes)
 
 
 def _period(cells: Sequence[str]) -> tuple[date, int]:
@@ -88,7 +83,7 @@ def _check_whole(label: str, day: date, minutes: int, periods: list[int]) -> Non
 
 def is_report(grid: Grid) -> bool:
     """Whether a grid is a day's report, which has its date in its title and not in each row."""
-    head = [cells for _, cells in grid.head()]
+    head = [cells for _, cells in grid.head]
     place = next((n for n, cells in enumerate(head) if any(map(_is_price_header, cells))), None)
     if place is None:
         return False
@@ -121,11 +116,8 @@ def read_report(grid: Grid, label: str, options: PriceOptions) -> Series:
     report_day = market_day(datetime.fromtimestamp(starts[0], MARKET_ZONE))
     periods = (starts - int(midnight(report_day).timestamp())) // (60 * minutes) + 1
     _check_whole(label, report_day, minutes, periods.tolist())
-    return replace(
-        series,
-        notes=(f"recognised the layout of OMIE; {series.notes[0].partition(', and')[0]}",),
-        currency="EUR",
-    )
+    note = f"recognised the layout of OMIE; {series.notes[0].partition(', and')[0]}"
+    return replace(series, notes=(note,), currency="EUR")
 
 
 def _report_day(title: Sequence[Sequence[str]], label: str) -> str:

@@ -1,27 +1,35 @@
 """OMIE's day-ahead curve files (`curva_pbc`), in every layout since 2009."""
 
+import io
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
-from typing import Literal
+from functools import partial
+from itertools import product
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from gridpact.errors import InputError
-from gridpact.files.cells import CellError, fold, quote
-from gridpact.files.columns import Column, Columns, combine, read_columns, recode
-from gridpact.files.table import NotTheHeader
+from gridpact.files.cells import fold
+from gridpact.files.grids import grids
+from gridpact.files.table import NotTheHeader, Table, find_table
+from gridpact.files.text import to_utf8
 from gridpact.files.times import parse_times
 from gridpact.market.curves import Book
 from gridpact.market.slots import Span
 from gridpact.model.calendar import period_minutes, period_start, periods_in
 from gridpact.model.types import Floats, Ints
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 Country = Literal["ES", "PT"]
 
 AGAIN = "Download the file again."
+MOST_HOURS = 25
 
 # Each column's header, and the pattern of its folded spellings. Accents may come out mangled.
 _COLUMNS = {
@@ -41,7 +49,8 @@ _CURVES = {"VO": "offered sell", "VC": "matched sell", "CC": "matched buy"}
 _STEP_ORDERS = ("", "S", "C02")
 _CAP_CENT_KWH = 18.03
 _LAST_CENT_YEAR = 2010
-_MOST_HOURS = 25
+_HEAD_BYTES = 16_384
+_CLOSING_ROW = re.compile(rb'[\r\n][" ]*[;,\t|][;,\t|" ]*[\r\n\x1a ]*\Z')
 
 # Row indices by day, period and area, and then by side and state, as in `_CURVES`.
 _Groups = dict[tuple[date, int, str], dict[str, list[Ints]]]
@@ -57,18 +66,16 @@ class Period(Span):
 
 def read_curves(data: bytes, label: str, country: Country) -> list[Period]:
     """The periods in one file. Where the market splits, the curves are those of `country`."""
-    data = recode(data, label)
-    _check_whole(data, label)
-    columns = read_columns(data, label, _choose)
-    table, quantity, price = columns.table, columns.numbers("quantity"), columns.numbers("price")
-    if quantity.min() < 0:
-        raise table.error(int(quantity.argmin()), "quantity", f"is negative. {AGAIN}")
-    groups = _group(columns)
-    in_cents = _in_cents(columns["price"], price, min(groups)[0])
-    if in_cents:
-        price = np.round(price * 10, 6)
-    labelled = "Q" in columns["period"].cell(0).upper()
-    quarters = labelled or max(period for _, period, _ in groups) > _MOST_HOURS
+    table, frame = _read_rows(to_utf8(data, label), label)
+    sizes, size_of = _distinct(table, frame, ["quantity"])
+    sizes.check("quantity", sizes.numbers("quantity") < 0, f"is negative. {AGAIN}")
+    levels, level_of = _distinct(table, frame, ["price"])
+    kinds, kind_of = _distinct(table, frame, list(table.cells.keys() - {"quantity", "price"}))
+    groups, price = _group(kinds, kind_of), levels.numbers("price")
+    in_cents = _in_cents(levels.cells["price"], price, min(groups)[0])
+    price = (np.round(price * 10, 6) if in_cents else price)[level_of]
+    quantity, labelled = sizes.numbers("quantity")[size_of], "Q" in kinds.cells["period"][0].upper()
+    quarters = labelled or max(period for _, period, _ in groups) > MOST_HOURS
     hourly = fold(table.titles["period"]) == "hora"
     periods = []
     for day, period in sorted({key[:2] for key in groups}):
@@ -84,52 +91,69 @@ def read_curves(data: bytes, label: str, country: Country) -> list[Period]:
     return periods
 
 
-def _check_whole(data: bytes, label: str) -> None:
+def _read_rows(data: bytes, label: str) -> tuple[Table, "DataFrame"]:
+    """The table's head, and all its rows by their numbers. A day has half a million."""
+    import pandas as pd  # slow to import
+
     # Nothing else shows a cut between two rows, which would quietly shorten the last curve.
-    if not re.search(rb'[\r\n][" ]*[;,\t|][;,\t|" ]*[\r\n\x1a ]*\Z', data[-1000:]):
+    if not (end := _CLOSING_ROW.search(data, max(len(data) - 1000, 0))):
         raise InputError(f"{label}: cut off; the closing row of semicolons is missing. {AGAIN}")
+    head = grids(b"\n".join(data[:_HEAD_BYTES].splitlines()[:-1]) + b"\n", label)[0]
+    table = find_table([head], label, _choose)
+    first, places = table.row_numbers[0], _choose(table.header)
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(data[: end.start()].replace(b"\r\n", b"\n").replace(b"\r", b"\n")),
+            sep=head.separator,
+            header=None,
+            skiprows=first - 1,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            na_filter=False,
+            dtype=object,
+        ).astype("category")
+    except pd.errors.ParserError:
+        frame = pd.DataFrame()
+    if not max(places.values()) < frame.shape[1] <= len(table.header):  # uneven rows
+        table = find_table(grids(data, label), label, _choose)
+        return table, pd.DataFrame(dict(table.cells), list(table.row_numbers))
+    frame = (
+        frame[list(places.values())].set_axis(list(places), axis=1).set_axis(frame.index + first)
+    )
+    return table, frame[(frame != "").any(axis=1)]
 
 
-def _choose(headers: Sequence[str]) -> dict[str, int]:
-    chosen = {
-        name: index
-        for name, (_, pattern) in _COLUMNS.items()
-        for index, header in enumerate(headers)
-        if re.fullmatch(pattern, fold(header))
-    }
+def _distinct(table: Table, frame: "DataFrame", names: list[str]) -> tuple[Table, Ints]:
+    """The first row with each combination of these cells, and every row's place among those."""
+    first = frame[names].drop_duplicates()
+    places = frame.groupby(names, observed=True, sort=False).ngroup()
+    cells = {name: first[name].tolist() for name in names}
+    return replace(table, cells=cells, row_numbers=first.index.tolist()), np.asarray(places)
+
+
+def _choose(headers: Sequence[str], _below: object = None) -> dict[str, int]:
+    pairs = product(_COLUMNS.items(), enumerate(map(fold, headers)))
+    chosen = {name: n for (name, (_, fits)), (n, header) in pairs if re.fullmatch(fits, header)}
     for name, (header, _) in _COLUMNS.items():
         if name not in chosen and name != "order":
             raise NotTheHeader(f"no column {header!r}, as a curve file has", AGAIN, len(chosen))
     return chosen
 
 
-def _days(cells: list[str]) -> list[date]:
-    try:
-        return [instant.date() for instant in parse_times(cells, day_first=True).datetimes()]
-    except CellError as error:
-        problem = f"{quote(cells[error.index])} is not a date such as 31/03/2025. {AGAIN}"
-        raise CellError(error.index, problem) from None
-
-
-def _group(columns: Columns) -> _Groups:
-    table = columns.table
-    names = [name for name in ("day", "period", *_CODES, "order") if name in columns.by_name]
-    firsts, kinds = combine([columns[name].codes for name in names])
-    alike = np.split(np.argsort(kinds, kind="stable"), np.cumsum(np.bincount(kinds))[:-1])
-    days = columns.parse("day", _days)
+def _group(kinds: Table, kind_of: Ints) -> _Groups:
+    cells = {name: [cell.strip().upper() for cell in kinds.cells[name]] for name in kinds.names}
+    days = kinds.parse("day", partial(parse_times, day_first=True, lenient=True))
+    kinds.refuse("day", np.isnan(days.clock_s), f"is not a date such as 31/03/2025. {AGAIN}")
+    for name, codes in _CODES.items():
+        kinds.refuse(name, ~np.isin(cells[name], codes), f"should be {' or '.join(codes)}. {AGAIN}")
+    periods = list(map(_period, cells["period"]))
+    kinds.refuse("period", np.equal(periods, 0), f"is not a period such as 1 or H1Q1. {AGAIN}")
+    alike = np.split(np.argsort(kind_of, kind="stable"), np.cumsum(np.bincount(kind_of))[:-1])
     groups: _Groups = defaultdict(lambda: defaultdict(list))
-    for first, rows in zip(firsts.tolist(), alike, strict=True):
-        cells = {name: columns[name].cell(first).strip().upper() for name in names}
-        for name, allowed in _CODES.items():
-            if cells[name] not in allowed:
-                problem = f"{quote(cells[name])} should be {' or '.join(allowed)}. {AGAIN}"
-                raise table.error(first, name, problem)
-        if not (period := _period(cells["period"])):
-            problem = f"{quote(cells['period'])} is not a period such as 1 or H1Q1. {AGAIN}"
-            raise table.error(first, "period", problem)
-        curves = groups[days[columns["day"].codes[first]], period, cells["area"]]
-        if cells.get("order", "") in _STEP_ORDERS:
-            curves[cells["side"] + cells["state"]].append(rows)
+    for kind, day in enumerate(days.datetimes()):
+        curves = groups[day.date(), periods[kind], cells["area"][kind]]
+        if "order" not in cells or cells["order"][kind] in _STEP_ORDERS:
+            curves[cells["side"][kind] + cells["state"][kind]].append(alike[kind])
     return groups
 
 
@@ -154,9 +178,7 @@ def _book(curves: dict[str, list[Ints]], quantity: Floats, price: Floats, place:
     return Book(levels, *volumes)
 
 
-def _in_cents(column: Column, price: Floats, day: date) -> bool:
+def _in_cents(cells: list[str], price: Floats, day: date) -> bool:
     """Old files do not name their unit, but no price in them passes the cap of their time."""
-    if price.max() > _CAP_CENT_KWH:
-        return False
-    three_decimals = re.search(r"[.,]\d{3}\s*$", column.cell(int(price.argmax())))
-    return day.year <= _LAST_CENT_YEAR or bool(three_decimals)
+    three_decimals = re.search(r"[.,]\d{3}\s*$", cells[price.argmax()])
+    return bool(price.max() <= _CAP_CENT_KWH and (day.year <= _LAST_CENT_YEAR or three_decimals))

@@ -8,7 +8,6 @@ from itertools import islice
 from pathlib import Path
 
 from gridpact.errors import InputError
-from gridpact.files.config import check_flags
 from gridpact.files.grids import grids, is_workbook
 from gridpact.files.text import to_utf8
 from gridpact.files.timed_table import NoSeries, tables
@@ -18,7 +17,7 @@ from gridpact.market.history import PriceHistory
 from gridpact.market.official import is_report, read_price_file, read_report
 from gridpact.market.series import MAX_PERIODS, Series, join_series
 from gridpact.market.settings import PriceOptions
-from gridpact.market.sources import Source, intraday_error, latest_revisions, open_sources, skip
+from gridpact.market.sources import Source, open_sources, skip, usable
 from gridpact.model.types import Progress, no_progress
 
 _XML = re.compile(rb"\s*<[?!\w]")
@@ -31,32 +30,17 @@ def read_prices(
     options: PriceOptions | None = None,
     needed: Callable[[date], bool] = lambda day: True,
     progress: Progress = no_progress,
-    **more: object,
 ) -> PriceHistory:
     """The market's clock is `zone`, or that of the options or the files, or else Spain's.
 
-    The options may be given one by one. Of OMIE's price files, whose names give their days,
-    only the `needed` ones are read.
+    Of OMIE's price files, whose names give their days, only the `needed` ones are read.
     """
-    options = options or check_flags(PriceOptions, **more)
+    options, warnings = options or PriceOptions(), list[str]()
     zone = zone or options.zone
-    warnings: list[str] = []
     with open_sources(paths) as sources:
         parts = read_price_series(sources, zone, options, warnings, progress, needed)
-    history = as_history(parts, zone)
+    history, _ = join_series(parts, zone)
     return replace(history, warnings=(*warnings, *history.warnings))
-
-
-def as_history(parts: Sequence[Series], zone: tzinfo | None) -> PriceHistory:
-    joined = join_series([part.prices_only() for part in parts], zone)
-    return PriceHistory(
-        joined.start_s,
-        joined.minutes,
-        joined.values[:, 0],
-        joined.zone,
-        joined.warnings,
-        joined.notes,
-    )
 
 
 def read_price_series(
@@ -68,43 +52,32 @@ def read_price_series(
     needed: Callable[[date], bool] = lambda day: True,
 ) -> list[Series]:
     """Each file's periods. Other files may lie in a folder or zip, but not be named."""
+    # Among OMIE's files, another table is more likely a result than an input.
     official = any(source.kind == "prices" and not source.named for source in sources)
-    usable: list[Source] = []
-    others: list[Source] = []
-    for source in sources:
-        # Among OMIE's files, another table is more likely a result than an input.
-        fits = source.kind == "prices" or (
-            source.kind == "other" and (source.named or not official)
-        )
-        (usable if fits else others).append(source)
-    for source in others:
-        if source.named or not usable:
-            raise _wrong_kind(source)
-    usable, replaced = latest_revisions(usable)
-    usable = [source for source in usable if not source.day or needed(source.day)] or usable[:1]
-    read, failures, count = [], [], 0
-    for done, source in enumerate(usable):
-        progress(f"Reading {source.name}", done, len(usable))
+
+    def fits(source: Source) -> bool:
+        return source.kind in (("prices", "other") if source.named or not official else ("prices",))
+
+    sources = usable(sources, fits, "price file", warnings)
+    sources = [source for source in sources if not source.day or needed(source.day)] or sources[:1]
+    read, failures, count = {}, [], 0
+    for done, source in enumerate(sources):
+        progress(f"Reading {source.name}", done, len(sources))
         try:
-            read.append((source, _read(source, zone, options)))
+            read[source] = _read(source, zone, options)
         except NoSeries as error:
             if source.named:
                 raise
             failures.append(error)
-            others.append(source)
         else:
-            if (count := count + len(read[-1][1].start_s)) > MAX_PERIODS:
+            if (count := count + len(read[source].start_s)) > MAX_PERIODS:
                 raise InputError(f"{source.label}: over {MAX_PERIODS:,} periods. Give fewer files.")
     if not read:
         raise failures[0]
-    if not all(series.has_slopes for _, series in read):
-        others += [source for source, series in read if series.has_slopes and not source.named]
-        read = [
-            (source, series) for source, series in read if source.named or not series.has_slopes
-        ]
-    skip(others, "not a price file", warnings)
-    skip(replaced, "replaced by a later revision", warnings)
-    return [series for _, series in read]
+    if not all(series.has_slopes for series in read.values()):
+        read = {s: series for s, series in read.items() if s.named or not series.has_slopes}
+    skip([source for source in sources if source not in read], "not a price file", warnings)
+    return list(read.values())
 
 
 def _read(source: Source, zone: tzinfo | None, options: PriceOptions) -> Series:
@@ -120,12 +93,3 @@ def _read(source: Source, zone: tzinfo | None, options: PriceOptions) -> Series:
     if report:
         return read_report(report, label, options)
     return read_export(found or {"": document_table(data, label)}, label, options, zone)
-
-
-def _wrong_kind(source: Source) -> InputError:
-    if source.kind == "intraday":
-        return intraday_error(source.label)
-    to_utf8(source.read(), source.label)  # names an HTML page or an empty file as such
-    return InputError(
-        f"{source.label}: this is not a price file, but a curve file (curva_pbc). Leave it out."
-    )

@@ -2,25 +2,27 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import UTC, date, datetime, tzinfo
+from datetime import date, tzinfo
+from functools import partial
+from itertools import filterfalse
 
 import numpy as np
 
 from gridpact.errors import InputError, option
+from gridpact.files.cells import and_more
 from gridpact.market.areas import is_area
 from gridpact.market.curves import StepCurve
 from gridpact.market.forecast import forecast_slots
-from gridpact.market.gather import FitError, curve_files, fit_periods, read_periods
+from gridpact.market.gather import FitError, fit_periods, read_periods
 from gridpact.market.history import PriceHistory
 from gridpact.market.omie import Period
-from gridpact.market.prices import as_history, read_price_series, read_prices
-from gridpact.market.series import Series, and_more, join_series
+from gridpact.market.prices import read_price_series, read_prices
+from gridpact.market.series import Series, join_series
 from gridpact.market.settings import MarketSettings, PriceOptions, slope_options
 from gridpact.market.slots import Slot, join
-from gridpact.market.sources import Source, open_sources
+from gridpact.market.sources import Source, open_sources, usable
 from gridpact.model.calendar import MARKET_ZONE
 from gridpact.model.clock import keeps
-from gridpact.model.horizon import fixed_offset
 from gridpact.model.impact import PriceImpact
 from gridpact.model.types import Progress, no_progress
 
@@ -60,7 +62,6 @@ class Reading:
     """
 
     zone: tzinfo = MARKET_ZONE
-    source: str = "the prices"
     slots: list[Slot] = field(default_factory=list)
     prices: PriceHistory | None = None
     assumed: Assumed | None = None
@@ -73,6 +74,10 @@ class Reading:
         self.prices = prices
         self.notes += [note for note in prices.notes if note not in self.notes]
         self.warnings += prices.warnings
+
+    def all_slots(self) -> list[Slot]:
+        """The slots, or else the prices as slots."""
+        return self.prices.slots() if self.prices and not self.slots else self.slots
 
 
 @dataclass(frozen=True)
@@ -89,42 +94,49 @@ def read_market(
 ) -> Reading:
     """Read all that the files hold, or all that `needs` asks for."""
     reading = Reading()
-    with open_sources(given.files) as sources:
+    with open_sources(given.files) as sources, open_sources(given.slope_from) as others:
         # The shell expands `--slope-from *.1`, so all of those but the first arrive as `files`.
-        misplaced = [s for s in sources if s.kind == "curves"] if given.slope_from else []
-        misplaced = misplaced if len(misplaced) < len(sources) else []
-        sources = [source for source in sources if source not in misplaced]
-        if curves := curve_files(sources, reading.warnings):
-            _refuse_slopes(given, curves[0].label)
-            _read_curves(reading, curves, given, needs or Needs(), progress)
-            return reading
+        if given.slope_from and not all(map(_has_curves, sources)):
+            others += filter(_has_curves, sources)
+            sources = list(filterfalse(_has_curves, sources))
         # Beside `prices`, which the options describe, the files are gridpact's own tables.
         options = PriceOptions(country=given.country, area=given.area) if given.prices else given
-        parts = read_price_series(sources, given.zone, options, reading.warnings, progress)
-        tables = [part for part in parts if part.has_slopes]
-        if len(tables) == len(parts):
-            _refuse_slopes(given, parts[0].source)
-            _read_tables(reading, tables, given, progress)
-            return reading
-        _check_prices_alone(given, parts[0].source, tables)
-        history = as_history([part for part in parts if not part.has_slopes], given.zone)
-        reading.add_prices(history)
-        reading.zone, reading.source = history.zone, and_more([str(f) for f in given.files])
-        reading.assumed = _assume(reading, given, misplaced, tables, progress)
+        tables, bare = _read_series(sources, given.zone, options, reading, progress)
+        if bare:
+            _check_prices_alone(given, bare[0].source, tables)
+            reading.add_prices(history := join_series(bare, given.zone)[0])
+            reading.zone = history.zone
+            reading.assumed = _assume(reading, given, others, tables, progress)
+        elif given.slope is not None or given.slope_from:
+            raise InputError(
+                f"{sources[0].label}: has a price impact of its own. Leave out {slope_options()}, "
+                "or name files that hold only prices."
+            )
+        elif tables:
+            _add_tables(reading, tables, given, progress)
+        else:
+            _read_curves(reading, sources, given, needs or Needs(), progress)
     return reading
 
 
-def _refuse_slopes(given: MarketSettings, source: str) -> None:
-    if given.slope is not None or given.slope_from:
-        raise InputError(
-            f"{source}: has a price impact of its own. Leave out {slope_options()}, or name files "
-            "that hold only prices."
-        )
+def _has_curves(source: Source) -> bool:
+    return source.kind == "curves"
+
+
+def _read_series(
+    sources: list[Source], zone: tzinfo | None, how: PriceOptions, into: Reading, progress: Progress
+) -> tuple[list[Series], list[Series]]:
+    """The price-impact tables, and the files of prices alone. There are none among curves."""
+    if any(map(_has_curves, sources)):
+        return [], []
+    parts = read_price_series(sources, zone, how, into.warnings, progress)
+    return [p for p in parts if p.has_slopes], [p for p in parts if not p.has_slopes]
 
 
 def _read_curves(
     reading: Reading, sources: list[Source], given: MarketSettings, needs: Needs, progress: Progress
 ) -> None:
+    sources = usable(sources, _has_curves, "curve file (curva_pbc)", reading.warnings)
     periods = needs.periods(read_periods(needs.files(sources), given.country, progress))
     if given.zone and not keeps(given.zone, [period.start for period in periods]):
         raise InputError(
@@ -132,25 +144,17 @@ def _read_curves(
             f"Leave out {option('timezone')}."
         )
     if given.area and not is_area(given.country, given.area) and not given.prices:
-        raise InputError(
-            f"{sources[0].label}: choose the area of OMIE's curves with {option('country')}."
-        )
+        remedy = f"choose the area of OMIE's curves with {option('country')}"
+        raise InputError(f"{sources[0].label}: {remedy}.")
     if given.prices:
         days = {period.start.date() for period in periods}
-        reading.add_prices(
-            read_prices(
-                given.prices,
-                MARKET_ZONE,
-                options=given,
-                needed=lambda day: needs.all_prices or day in days,
-                progress=progress,
-            )
-        )
+        read = partial(read_prices, given.prices, MARKET_ZONE, options=given, progress=progress)
+        reading.add_prices(read() if needs.all_prices else read(needed=days.__contains__))
     fitted = fit_periods(periods, reading.prices, given.up_to_mw, reading.warnings)
     reading.slots, reading.curves, reading.fit_error = fitted
 
 
-def _read_tables(
+def _add_tables(
     reading: Reading, tables: Sequence[Series], given: MarketSettings, progress: Progress
 ) -> None:
     if given.up_to_mw is not None:
@@ -158,17 +162,12 @@ def _read_tables(
             f"{tables[0].source}: a table is already fitted, so a range to fit does not apply. "
             "Leave it out, or give OMIE's curve files."
         )
-    joined = join_series(tables, given.zone)
-    reading.zone = zone = joined.zone
+    joined, impact = join_series(tables, given.zone, slopes=True)
+    reading.zone, reading.slots = joined.zone, joined.slots(impact)
     reading.notes += joined.notes
     reading.warnings += joined.warnings
-    columns = (joined.origin, joined.start_s, joined.minutes, joined.values)
-    reading.slots = [
-        Slot(tables[n].source, fixed_offset(datetime.fromtimestamp(s, UTC), zone), minutes, *values)
-        for n, s, minutes, values in zip(*(column.tolist() for column in columns), strict=True)
-    ]
     if given.prices:
-        reading.add_prices(read_prices(given.prices, zone, options=given, progress=progress))
+        reading.add_prices(read_prices(given.prices, joined.zone, options=given, progress=progress))
 
 
 def _check_prices_alone(given: MarketSettings, source: str, tables: Sequence[Series]) -> None:
@@ -190,7 +189,7 @@ def _check_prices_alone(given: MarketSettings, source: str, tables: Sequence[Ser
 def _assume(
     reading: Reading,
     given: MarketSettings,
-    curves: list[Source],
+    sources: list[Source],
     tables: list[Series],
     progress: Progress,
 ) -> Assumed:
@@ -205,22 +204,18 @@ def _assume(
     # The other market keeps its own clock and area. Its slopes are laid on by time of day.
     other = Reading()
     theirs = MarketSettings(files=given.slope_from, up_to_mw=given.up_to_mw, country=given.country)
-    with open_sources(given.slope_from) as sources:
-        if found := curve_files([*sources, *curves], reading.warnings):
-            if tables:
-                raise InputError(f"{tables[0].source}: a table never goes with curves. Give one.")
-            _read_curves(other, found, theirs, Needs(), progress)
-        else:
-            tables = [
-                *read_price_series(sources, None, theirs, reading.warnings, progress),
-                *tables,
-            ]
-            for bare in (table for table in tables if not table.has_slopes):
-                raise InputError(
-                    f"{bare.source}: holds only prices, and no slopes to take. Give "
-                    f"{option('slope_from')} OMIE's curves or a price-impact table."
-                )
-            _read_tables(other, tables, theirs, progress)
+    more, bare = _read_series(sources, None, theirs, other, progress)
+    if bare:
+        raise InputError(
+            f"{bare[0].source}: holds only prices, and no slopes to take. Give "
+            f"{option('slope_from')} OMIE's curves or a price-impact table."
+        )
+    if more:
+        _add_tables(other, more + tables, theirs, progress)
+    elif tables:
+        raise InputError(f"{tables[0].source}: a table never goes with curves. Give one.")
+    else:
+        _read_curves(other, sources, theirs, Needs(), progress)
     reading.fit_error = other.fit_error
     reading.warnings += other.warnings
     return Assumed(days=other.slots)

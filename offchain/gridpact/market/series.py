@@ -1,14 +1,16 @@
 """What one file of prices holds, and several such files joined into one run of periods."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from gridpact.errors import InputError, option
+from gridpact.files.cells import and_more
 from gridpact.files.times import DAY_S
+from gridpact.market.history import PriceHistory
 from gridpact.model.calendar import MARKET_ZONE
 from gridpact.model.clock import clock_of, near_spain
 from gridpact.model.types import Floats, Ints
@@ -44,35 +46,21 @@ class Series:
     def has_slopes(self) -> bool:
         return bool(self.values.shape[1] > 1)
 
-    def prices_only(self) -> "Series":
-        return replace(self, values=self.values[:, :1])
 
+def join_series(
+    parts: Sequence[Series], named: tzinfo | None, *, slopes: bool = False
+) -> tuple[PriceHistory, Floats]:
+    """Each period once, and with `slopes` its price impact. Files may overlap where they agree.
 
-@dataclass(frozen=True, eq=False)
-class Joined:
-    """Periods in order of time, each once. `origin` is the place of each one's file in `parts`."""
-
-    parts: Sequence[Series]
-    origin: Ints
-    start_s: Ints
-    minutes: Ints
-    values: Floats
-    zone: tzinfo
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-
-
-def join_series(parts: Sequence[Series], named: tzinfo | None) -> Joined:
-    """Files may overlap where they agree. `named` is the market's clock, if the user gave it."""
+    `named` is the market's clock, if the user gave it.
+    """
     notes = _summarise([(part.source, note) for part in parts for note in part.notes])
     warnings = _summarise([(part.source, line) for part in parts for line in part.warnings])
     zone = named or _market_clock(parts, notes, warnings)
     _check_currency(parts, warnings)
     origin = np.repeat(np.arange(len(parts)), [len(part.start_s) for part in parts])
-    start_s, minutes, values = (
-        np.concatenate([getattr(part, name) for part in parts])
-        for name in ("start_s", "minutes", "values")
-    )
+    start_s, minutes = np.hstack([(part.start_s, part.minutes) for part in parts])
+    values = np.vstack([part.values[:, : None if slopes else 1] for part in parts])
     rows = np.lexsort((-minutes, start_s))
     start, length, value = start_s[rows], minutes[rows], np.nan_to_num(values[rows])
     copy = (np.diff(start) == 0) & (np.diff(length) == 0) & (value[1:, 1:] == value[:-1, 1:]).all(1)
@@ -94,16 +82,9 @@ def join_series(parts: Sequence[Series], named: tzinfo | None) -> Joined:
             )
         coarse.append(place)
     rows = np.delete(rows, coarse)
-    return Joined(
-        parts,
-        origin[rows],
-        start_s[rows],
-        minutes[rows],
-        values[rows],
-        zone,
-        (*notes,),
-        (*warnings,),
-    )
+    periods = start_s[rows], minutes[rows], values[rows, 0]
+    source = and_more([part.source for part in parts])
+    return PriceHistory(*periods, zone, (*warnings,), (*notes,), source), values[rows, 1:]
 
 
 def _summarise(lines: Sequence[tuple[str, str]]) -> list[str]:
@@ -112,10 +93,6 @@ def _summarise(lines: Sequence[tuple[str, str]]) -> list[str]:
     for source, line in lines:
         sources.setdefault(line, []).append(source)
     return [f"{and_more(files)}: {line}" for line, files in sources.items()]
-
-
-def and_more(names: Sequence[str]) -> str:
-    return names[0] + (f" and {len(names) - 1:,} more" if len(names) > 1 else "")
 
 
 def _market_clock(parts: Sequence[Series], notes: list[str], warnings: list[str]) -> tzinfo:
@@ -157,9 +134,8 @@ def _check_currency(parts: Sequence[Series], warnings: list[str]) -> None:
     sources = {part.currency: part.source for part in parts if part.currency}
     if len(sources) > 1:
         (one, first), (other, second), *_ = sources.items()
-        raise InputError(
-            f"{second}: prices are in {other}, but those of {first} in {one}. Use one currency."
-        )
+        problem = f"prices are in {other}, but those of {first} in {one}"
+        raise InputError(f"{second}: {problem}. Use one currency.")
     for currency, source in sources.items():
         if currency != "EUR":
             warnings.append(

@@ -10,7 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from gridpact.errors import option
 from gridpact.files.timed_table import SeriesOptions
 from gridpact.files.units import price_scale
-from gridpact.files.zones import find_zone
+from gridpact.files.zones import ZoneName
 from gridpact.market.forecast import Method
 from gridpact.market.omie import Country
 from gridpact.model.horizon import MAX_HOURS
@@ -26,7 +26,7 @@ class PriceOptions(SeriesOptions):
     price_unit: str | None = None
     area: str | None = None
     country: Country = "ES"
-    timezone: str | None = None
+    timezone: ZoneName | None = None
 
     @field_validator("price_unit")
     @classmethod
@@ -34,11 +34,6 @@ class PriceOptions(SeriesOptions):
         if unit is not None and not price_scale(unit):
             raise ValueError(f"{unit!r} is not a unit of price. Write EUR/MWh, EUR/kWh or ct/kWh.")
         return unit
-
-    @field_validator("timezone")
-    @classmethod
-    def _is_a_zone(cls, name: str | None) -> str | None:
-        return None if name is None else find_zone(name).key
 
     @property
     def zone(self) -> ZoneInfo | None:
@@ -69,17 +64,14 @@ class MarketSettings(PriceOptions):
     @model_validator(mode="after")
     def _agree(self) -> Self:
         if self.hours is not None and not 0 < self.hours <= MAX_HOURS:
-            raise ValueError(
-                f"hours is {self.hours:g}: give more than 0 and at most {MAX_HOURS:,}."
-            )
+            allowed = f"more than 0 and at most {MAX_HOURS:,}"
+            raise ValueError(f"hours is {self.hours:g}: give {allowed}.")
         if self.up_to_mw is not None and not 1e-3 <= self.up_to_mw <= MAX_UP_TO_MW:
-            raise ValueError(
-                f"the range to fit is {self.up_to_mw:g} MW: give 0.001 to {MAX_UP_TO_MW:,.0f} MW."
-            )
+            allowed = f"0.001 to {MAX_UP_TO_MW:,.0f} MW"
+            raise ValueError(f"the range to fit is {self.up_to_mw:g} MW: give {allowed}.")
         if self.slope is not None and not 0 <= self.slope <= MAX_SLOPE:
-            raise ValueError(
-                f"the slope is {self.slope:g}: give 0 to {MAX_SLOPE:,g} EUR/MWh for each extra MW."
-            )
+            allowed = f"0 to {MAX_SLOPE:,g} EUR/MWh for each extra MW"
+            raise ValueError(f"the slope is {self.slope:g}: give {allowed}.")
         if self.slope is not None and self.slope_from:
             raise ValueError(f"give {slope_options()}, not both.")
         if self.method and not self.forecast:

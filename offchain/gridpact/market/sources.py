@@ -3,17 +3,19 @@
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence, Sized
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property, partial
-from itertools import islice
-from pathlib import Path, PurePosixPath
+from itertools import filterfalse, islice
+from pathlib import Path, PurePath
 from typing import IO, Literal
 
-from gridpact.errors import InputError
-from gridpact.market.series import and_more
+from gridpact.errors import InputError, option
+from gridpact.files.cells import and_more
+from gridpact.files.grids import is_workbook
+from gridpact.files.text import opening, to_utf8
 
 MAX_FILE_BYTES = 100_000_000  # a published day is about 21 MB
 MAX_ARCHIVE_BYTES = 4_000_000_000
@@ -40,12 +42,10 @@ class Source:
     label: str
     name: str
     open: Callable[[], IO[bytes]]
-    path: Path | None = None
     named: bool = False
 
     def read(self) -> bytes:
-        data = self.first(MAX_FILE_BYTES + 1)
-        if len(data) > MAX_FILE_BYTES:
+        if len(data := self.first(MAX_FILE_BYTES + 1)) > MAX_FILE_BYTES:
             raise _too_large(self.label, "is larger than", MAX_FILE_BYTES)
         return data
 
@@ -75,20 +75,19 @@ class Source:
                 return date.fromisoformat(found[0])
         return None
 
+    @property
+    def revision(self) -> tuple[str, int]:
+        """`curva_pbc_20250301.2` replaces `curva_pbc_20250301.1`."""
+        found = _REVISION.fullmatch(self.name)
+        return (found[1].lower(), int(found[2])) if found else (self.label, 0)
+
     def first(self, size: int) -> bytes:
         try:
             with self.open() as file:
                 return file.read(size)
-        except _UNREADABLE as error:
-            if isinstance(error, FileNotFoundError):
-                raise InputError(f"{self.label}: no such file. Check the path.") from None
-            if self.path and isinstance(error, OSError):
-                raise InputError(
-                    f"{self.label}: cannot read ({error.strerror}). Check the path."
-                ) from None
-            raise InputError(
-                f"{self.label}: cannot unpack; the zip is damaged or locked. Download it again."
-            ) from None
+        except _UNREADABLE:
+            problem = "cannot unpack; the zip is damaged or locked"
+            raise InputError(f"{self.label}: {problem}. Download it again.") from None
 
 
 @contextmanager
@@ -98,25 +97,34 @@ def open_sources(paths: Sequence[Path]) -> Iterator[list[Source]]:
         sources: list[Source] = []
         for path in paths:
             for file in _files(path):
-                source = Source(str(file), file.name, partial(_open, file), file, file == path)
+                source = Source(str(file), file.name, partial(_open, file), file == path)
                 sources += _unpack(source, file, stack)
-                if len(sources) > MAX_FILES:
-                    raise _too_many(path)
+                _check_count(path, sources)
         yield sources
 
 
-def latest_revisions(sources: Sequence[Source]) -> tuple[list[Source], list[Source]]:
-    """Part files such as `curva_pbc_20250301.2` from the earlier revisions that they replace."""
-    keys = [
-        (found[1].lower(), int(found[2]))
-        if (found := _REVISION.fullmatch(s.name))
-        else (s.label, 0)
-        for s in sources
-    ]
-    latest = dict(sorted(keys))
-    kept = [s for s, (stem, number) in zip(sources, keys, strict=True) if number == latest[stem]]
-    old = [s for s, (stem, number) in zip(sources, keys, strict=True) if number < latest[stem]]
-    return kept, old
+def usable(
+    sources: Sequence[Source], fits: Callable[[Source], bool], kind: str, warnings: list[str]
+) -> list[Source]:
+    """The latest revisions of the files that fit. Others may lie in a folder, but not be named."""
+    wanted, others = list(filter(fits, sources)), list(filterfalse(fits, sources))
+    for source in (source for source in others if source.named or not wanted):
+        if source.kind == "intraday":
+            raise intraday_error(source.label)
+        if not is_workbook(data := source.read()):
+            to_utf8(data, source.label)  # names an HTML page or an empty file as such
+        if source.kind == "curves":
+            problem = "is not a price file, but a curve file (curva_pbc). Leave it out"
+        else:
+            prices = source.kind == "prices"
+            what = "a price file, which holds no curves" if prices else "not a curve file"
+            problem = f"is {what}. Beside curves, give a file of prices with {option('prices')}. "
+            problem += "A price-impact table never goes with them"
+        raise InputError(f"{source.label}: this {problem}.")
+    latest = set(dict(sorted(source.revision for source in wanted)).items())
+    skip(others, f"not a {kind}", warnings)
+    skip([s for s in wanted if s.revision not in latest], "replaced by a later revision", warnings)
+    return [source for source in wanted if source.revision in latest]
 
 
 def skip(sources: Sequence[Source], why: str, warnings: list[str]) -> None:
@@ -132,25 +140,22 @@ def intraday_error(label: str) -> InputError:
 
 
 def _files(path: Path) -> list[Path]:
-    try:
+    with opening(path):
         if not path.is_dir():
             return [path]
-        found = list(islice(path.rglob("*"), MAX_FILES + 1))
-        files = sorted(f for f in found if f.is_file() and _visible(f.relative_to(path).parts))
-    except OSError as error:
-        raise InputError(f"{path}: cannot read ({error.strerror}). Check the path.") from None
-    if len(found) > MAX_FILES:
-        raise _too_many(path)
+        _check_count(path, found := list(islice(path.rglob("*"), MAX_FILES + 1)))
+        files = sorted(f for f in found if f.is_file() and _visible(f.relative_to(path)))
     if not files:
         raise InputError(f"{path}: the folder is empty. Name one that holds market files.")
     return files
 
 
 def _open(path: Path) -> IO[bytes]:
-    # A file is opened once to learn its kind and again to be read, which a pipe does not allow.
-    if path.exists() and not path.is_file():
-        raise InputError(f"{path}: is a pipe or a device. Save the data to a file and name that.")
-    return path.open("rb")
+    with opening(path):
+        # A file is opened to learn its kind and again to be read, which a pipe does not allow.
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is a pipe or a device. Save the data to a file.")
+        return path.open("rb")
 
 
 def _unpack(source: Source, path: Path, stack: ExitStack) -> list[Source]:
@@ -162,11 +167,7 @@ def _unpack(source: Source, path: Path, stack: ExitStack) -> list[Source]:
         raise InputError(f"{path}: the zip is cut off or damaged. Download it again.") from None
     if _SPREADSHEET_PARTS & set(archive.namelist()):
         return [source]
-    members = [
-        member
-        for member in archive.infolist()
-        if not member.is_dir() and _visible(PurePosixPath(member.filename).parts)
-    ]
+    members = [m for m in archive.infolist() if not m.is_dir() and _visible(PurePath(m.filename))]
     if not members:
         raise InputError(f"{path}: the zip is empty. Download it again.")
     # zipfile never yields more than a member's declared size, so these checks bound the work.
@@ -175,13 +176,13 @@ def _unpack(source: Source, path: Path, stack: ExitStack) -> list[Source]:
     if sum(member.file_size for member in members) > MAX_ARCHIVE_BYTES:
         raise _too_large(str(path), "unpacks past", MAX_ARCHIVE_BYTES)
     return [
-        Source(f"{path}: {m.filename}", PurePosixPath(m.filename).name, partial(archive.open, m))
+        Source(f"{path}: {m.filename}", PurePath(m.filename).name, partial(archive.open, m))
         for m in members
     ]
 
 
-def _visible(parts: Sequence[str]) -> bool:
-    return not any(part.startswith((".", "__MACOSX")) for part in parts)
+def _visible(path: PurePath) -> bool:
+    return not any(part.startswith((".", "__MACOSX")) for part in path.parts)
 
 
 def _too_large(label: str, problem: str, limit: int) -> InputError:
@@ -191,5 +192,6 @@ def _too_large(label: str, problem: str, limit: int) -> InputError:
     )
 
 
-def _too_many(path: Path) -> InputError:
-    return InputError(f"{path}: more than {MAX_FILES:,} files. Name only the days that you need.")
+def _check_count(path: Path, files: Sized) -> None:
+    if len(files) > MAX_FILES:
+        raise InputError(f"{path}: more than {MAX_FILES:,} files. Name only the days you need.")

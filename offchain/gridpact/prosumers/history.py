@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from gridpact.errors import InputError
 from gridpact.files.cells import fold, quote
-from gridpact.files.rows import only, refuse
 from gridpact.files.table import Table
 from gridpact.files.time_columns import time_role
 from gridpact.files.timed_table import TimedTable
@@ -67,7 +66,7 @@ def read_history(
     first = start.replace(tzinfo=None) - timedelta(days=int(days))
     hours += days * HOURS
     problem = "comes twice, and not at a clock change. Keep one market, with one row for each time."
-    refuse(table, time_role(table), twice & (hours >= 0) & (hours < (days + 1) * HOURS), problem)
+    table.refuse(time_role(table), twice & (hours >= 0) & (hours < (days + 1) * HOURS), problem)
     prices, observed = _series(table, "price", hours, first, days, warnings)
     forecasts = [_series(table, name, hours, first, days + 1, [])[0] for name in loads]
     return History(
@@ -101,7 +100,7 @@ def _hours_after(
     origin = (start.replace(tzinfo=None) - EPOCH).total_seconds()
     if not np.isnan(given[nearest]):
         origin = start.timestamp() + offset[nearest]
-    return only(table, timed), ((clock - origin) // HOUR_S).astype(np.int64), twice
+    return table.only(timed), ((clock - origin) // HOUR_S).astype(np.int64), twice
 
 
 def _series(
@@ -114,10 +113,10 @@ def _series(
     """
     length = days * HOURS
     within = (hours >= 0) & (hours < length)
-    table, hours = only(table, within), hours[within]
+    table, hours = table.only(within), hours[within]
     values = table.numbers(name, missing=True)
     used = ~np.isnan(values)
-    refuse(table, name, used & (np.abs(values) > 1e12), "is too large. Correct it.")
+    table.refuse(name, used & (np.abs(values) > 1e12), "is too large. Correct it.")
     counts = np.bincount(hours[used], minlength=length)
     known = np.flatnonzero(counts)
     edges = np.concatenate([[-1], known, [length]])

@@ -1,34 +1,22 @@
 """Picking the planned day out of tables that have a time column."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gridpact.errors import InputError
 from gridpact.files.cells import quote
-from gridpact.files.rows import only, refuse
 from gridpact.files.table import Table
-from gridpact.files.text import read_bytes
 from gridpact.files.time_columns import time_role
-from gridpact.files.timed_table import SeriesOptions, TimedTable, by_name, find_timed_table
+from gridpact.files.timed_table import TimedTable
 from gridpact.files.times import Stamps
 from gridpact.files.timing import read_timing
 from gridpact.model.types import Floats, Ints
 from gridpact.prosumers.homes import HOURS
 
 HOUR_S = 3600
-
-
-def read_timed(
-    path: Path,
-    columns: Mapping[str, Sequence[str]],
-    optional: Sequence[str] = (),
-    options: SeriesOptions | None = None,
-) -> TimedTable:
-    return find_timed_table(read_bytes(path), str(path), by_name(columns, optional), options)
 
 
 def row_stamps(found: TimedTable, start: datetime, warnings: list[str]) -> Stamps:
@@ -65,9 +53,9 @@ def on_the_day(found: TimedTable, start: datetime, warnings: list[str]) -> tuple
         )
     between = np.r_[True, today[:-1]] & np.r_[today[1:], False]
     problem = "does not give a date and time. Write one, such as 2025-03-04T12:00:00+01:00."
-    refuse(table, time_role(table), untimed & between, problem)
+    table.refuse(time_role(table), untimed & between, problem)
     warn_of_untimed_rows(table, untimed, warnings)
-    return only(table, today), seconds[today]
+    return table.only(today), seconds[today]
 
 
 def repeats(keys: Floats | Ints) -> Ints:
@@ -93,8 +81,7 @@ def hourly_means(
     step = int(np.gcd.reduce(seconds.astype(np.int64), initial=HOUR_S))
     per_day = HOURS * HOUR_S // step
     place = (0 if owner is None else owner * per_day) + seconds // step
-    refuse(
-        table,
+    table.refuse(
         time_role(table),
         repeats(place),
         "comes twice. Delete one row, name each row's home, or write UTC offsets if the clock "

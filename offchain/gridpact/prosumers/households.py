@@ -8,9 +8,8 @@ import numpy as np
 
 from gridpact.errors import InputError, options_as
 from gridpact.files.cells import fold, nearest, quote
-from gridpact.files.rows import refuse
 from gridpact.files.table import Table, read_table
-from gridpact.files.timed_table import TimedTable
+from gridpact.files.timed_table import TimedTable, read_timed_table
 from gridpact.files.unused import unused_columns
 from gridpact.model.horizon import Horizon
 from gridpact.model.types import Floats
@@ -18,7 +17,6 @@ from gridpact.prosumers.homes import HOURS, Homes, shortfall_kwh
 from gridpact.prosumers.hourly import (
     hourly_means,
     on_the_day,
-    read_timed,
     repeats,
 )
 from gridpact.prosumers.names import HOME_SPELLINGS, home_names, named_homes, owners_of
@@ -125,9 +123,11 @@ def _profile_table(folder: Path, settings: ProfileSettings, kind: str) -> TimedT
     columns: dict[str, Sequence[str]] = {"home": HOME_SPELLINGS}
     if settings.column and settings.unit:
         columns[f"{settings.column} in {settings.unit}"] = (settings.column,)
-        return read_timed(folder / settings.file, columns, ["home"], settings)
+        return read_timed_table(folder / settings.file, columns, ["home"], settings)
     values = {f"{kind}_kw": ("kw",), f"{kind}_kwh": ("kwh",)}
-    found = read_timed(folder / settings.file, {**columns, **values}, ["home", *values], settings)
+    found = read_timed_table(
+        folder / settings.file, {**columns, **values}, ["home", *values], settings
+    )
     if not any(map(found.table.has, values)):
         raise InputError(
             f"{found.table.source}: no column '{kind}_kw' or '{kind}_kwh'. Rename the column, or "
@@ -144,7 +144,7 @@ def _profile(
     column = next(name for name in table.names if fold(name).endswith(("kw", "kwh")))
     values = table.numbers(column)
     least = -max(_STANDBY_KW, _STANDBY_SHARE * values.max()) if standby else 0
-    refuse(table, column, (values < least) | (values > MAX_AMOUNT), _OUT_OF_RANGE)
+    table.refuse(column, (values < least) | (values > MAX_AMOUNT), _OUT_OF_RANGE)
     profile = np.zeros((len(names), HOURS))
     if table.has("home"):
         owners, wanted = owners_of(table, names), set(due)
@@ -175,10 +175,10 @@ def _equipment(
     own = {key: np.full(len(names), getattr(settings, key), dtype=float) for key in _EQUIPMENT}
     if table is not None:
         owners = owners_of(table, names)
-        refuse(table, "home", repeats(owners), "comes twice. Delete one row.")
+        table.refuse("home", repeats(owners), "comes twice. Delete one row.")
         for key in filter(table.has, _EQUIPMENT):
             values = table.numbers(key, missing=True)
-            refuse(table, key, (values < 0) | (values > MAX_AMOUNT), _OUT_OF_RANGE)
+            table.refuse(key, (values < 0) | (values > MAX_AMOUNT), _OUT_OF_RANGE)
             own[key][owners] = np.where(np.isnan(values), own[key][owners], values)
     battery = own["battery_kwh"]
     default = battery / 2

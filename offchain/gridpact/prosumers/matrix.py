@@ -10,7 +10,8 @@ import numpy as np
 
 from gridpact.errors import InputError
 from gridpact.files.cells import CellError, quote
-from gridpact.files.table import NotTheHeader, parse_table
+from gridpact.files.grids import grids
+from gridpact.files.table import NotTheHeader, find_table
 from gridpact.files.text import read_bytes
 from gridpact.files.times import parse_times
 from gridpact.prosumers.homes import HOURS
@@ -28,7 +29,7 @@ _TIMED = re.compile(rf"(?i)\d[:.h]?\d\d|\d *(?:[ap]\.?m|h\b|uhr|uur|{_UNTIL} *\d
 def read_matrix(path: Path, start: datetime, warnings: list[str]) -> list[list[float]]:
     """Rows and columns go by their headers. Where only one of the two has any, both go by those."""
 
-    def choose(headers: Sequence[str]) -> dict[str, int]:
+    def choose(headers: Sequence[str], _: object) -> dict[str, int]:
         width = max((place + 1 for place, header in enumerate(headers) if header), default=0)
         firsts = [first for first in (width - HOURS, 0) if first in (0, 1) and width <= HOURS + 1]
         named = [first for first in firsts if _hours(headers[first : first + HOURS], start)]
@@ -38,10 +39,10 @@ def read_matrix(path: Path, start: datetime, warnings: list[str]) -> list[list[f
         label = {"label": 0 if first else HOURS} if first or len(headers) > HOURS else {}
         return {name: first + place for place, name in enumerate(_NAMES)} | label
 
-    data = read_bytes(path)
-    table = parse_table(data, str(path), choose, positions=_NAMES)
+    candidates = grids(read_bytes(path), str(path))
+    table = find_table(candidates, str(path), choose, positions=_NAMES)
     if (width := len(table.header)) > HOURS and not any(table.header):
-        table = parse_table(data, str(path), choose, positions=(*_NAMES, "label"))
+        table = find_table(candidates, str(path), choose, positions=(*_NAMES, "label"))
         if width > HOURS + 1 or any(table.text("label")):  # and not just a last separator
             raise InputError(f"{path}: has {width} columns. Give {HOURS}, or add a header.")
     matrix = np.column_stack([table.numbers(name) for name in _NAMES])

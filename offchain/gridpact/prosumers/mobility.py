@@ -6,12 +6,12 @@ from statistics import NormalDist
 import numpy as np
 
 from gridpact.errors import InputError
-from gridpact.files.rows import refuse
+from gridpact.files.timed_table import read_timed_table
 from gridpact.files.unused import unused_columns
 from gridpact.model.horizon import Horizon
 from gridpact.model.types import Floats
 from gridpact.prosumers.homes import ROUNDING_KWH, Homes, reachable, shortfall_kwh
-from gridpact.prosumers.hourly import hourly_means, on_the_day, read_timed
+from gridpact.prosumers.hourly import hourly_means, on_the_day
 from gridpact.prosumers.pool import Bounds, hour_label
 from gridpact.prosumers.settings import MobilitySettings
 
@@ -43,13 +43,13 @@ def pool_bounds(
 
 
 def _read_bounds(path: Path, horizon: Horizon, warnings: list[str]) -> Floats:
-    whole = read_timed(path, dict.fromkeys(BOUND_COLUMNS, ()))
+    whole = read_timed_table(path, dict.fromkeys(BOUND_COLUMNS, ()))
     warnings += unused_columns([whole.table])
     table, _ = day = on_the_day(whole, horizon.starts[0], warnings)
     columns = []
     for name in BOUND_COLUMNS:
         values = table.numbers(name, missing=True)
-        refuse(table, name, (values < 0) | (values > 1e9), "is out of range. Give 0 to 1e9.")
+        table.refuse(name, (values < 0) | (values > 1e9), "is out of range. Give 0 to 1e9.")
         means, rows_an_hour = hourly_means(day, name, horizon.starts[0])
         if rows_an_hour > 1:
             raise InputError(f"{table.source}: has {rows_an_hour} rows an hour. Give one.")

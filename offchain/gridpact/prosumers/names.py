@@ -7,7 +7,6 @@ import numpy as np
 
 from gridpact.errors import InputError
 from gridpact.files.cells import nearest, quote
-from gridpact.files.rows import refuse
 from gridpact.files.table import Table
 from gridpact.model.types import Ints
 from gridpact.prosumers.settings import (
@@ -25,7 +24,7 @@ def home_names(tables: Sequence[Table | None]) -> tuple[str, ...]:
     for table in tables:
         if table is not None and table.has("home"):
             names = tuple(filter(None, dict.fromkeys(table.text("home"))))
-            refuse(table, "home", [not names], "names no home. Name it.")
+            table.refuse("home", [not names], "names no home. Name it.")
             if len(names) > MAX_HOMES:
                 raise InputError(
                     f"{table.source}: has {len(names):,} homes, and the limit is {MAX_HOMES:,}. "
@@ -48,5 +47,5 @@ def owners_of(table: Table, names: Sequence[str]) -> Ints:
     if (owners < 0).any():
         close = nearest(written[int(owners.argmin())], names)
         remedy = f"Did you mean {quote(close)}?" if close else "Add the home, or delete the row."
-        refuse(table, "home", owners < 0, f"is not one of the pool's homes. {remedy}")
+        table.refuse("home", owners < 0, f"is not one of the pool's homes. {remedy}")
     return owners

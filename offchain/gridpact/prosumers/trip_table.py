@@ -12,9 +12,10 @@ import numpy as np
 from gridpact.errors import InputError
 from gridpact.files.cells import is_missing
 from gridpact.files.durations import since_midnight
-from gridpact.files.rows import only, refuse, timestamps_near
 from gridpact.files.table import Table, read_table
+from gridpact.files.timed_table import TimedTable
 from gridpact.files.times import is_clock
+from gridpact.files.timing import read_stamps
 from gridpact.prosumers.homes import HOURS
 from gridpact.prosumers.hourly import (
     HOUR_S,
@@ -86,7 +87,7 @@ def trips_of_day(
         table, "return", "return_date" if table.has("return_date") else "depart_date", "return"
     )
     depart, back = (
-        seconds_after(start, timestamps_near(table, name, start, lenient=True)) / HOUR_S
+        seconds_after(start, read_stamps(TimedTable(table), name, start, lenient=True)) / HOUR_S
         for name in ("depart", "return")
     )
     back += HOURS * (shared & (back < depart))
@@ -98,19 +99,18 @@ def trips_of_day(
     stated = ~np.all([list(map(is_missing, table.cells[n])) for n in ("depart", "return")], axis=0)
     today |= stated & np.isnan(depart) & np.isnan(back)  # nothing shows that it is on another day
     warn_of_untimed_rows(table, broken & stated & ~today, warnings)
-    table, depart, back = only(table, today), depart[today], back[today]
+    table, depart, back = table.only(today), depart[today], back[today]
     for name, hours in (("depart", depart), ("return", back)):
-        refuse(
-            table,
+        table.refuse(
             name,
             np.isnan(hours),
             "is not a date and time. Write one, such as 2025-03-04 08:30.",
         )
     owners, energy = owners_of(table, names), table.numbers("energy_kwh")
-    refuse(table, "return", back <= depart, "is not after the departure. Check its date.")
-    refuse(table, "energy_kwh", np.abs(energy) > MAX_AMOUNT, "is too large. Give it in kWh.")
+    table.refuse("return", back <= depart, "is not after the departure. Check its date.")
+    table.refuse("energy_kwh", np.abs(energy) > MAX_AMOUNT, "is too large. Give it in kWh.")
     rows = np.lexsort((depart, owners))
     overlaps = np.zeros(len(table), dtype=bool)
     overlaps[rows[1:]] = (np.diff(owners[rows]) == 0) & (depart[rows[1:]] < back[rows[:-1]])
-    refuse(table, "depart", overlaps, "is during another trip of the same car. Correct one.")
+    table.refuse("depart", overlaps, "is during another trip of the same car. Correct one.")
     return Trips(owners[rows], depart[rows], back[rows], energy[rows])

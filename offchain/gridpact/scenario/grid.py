@@ -7,7 +7,7 @@ import numpy as np
 
 from gridpact.errors import InputError
 from gridpact.files.series import read_series
-from gridpact.files.text import File, read_bytes
+from gridpact.files.text import File
 from gridpact.files.units import amount_unit
 from gridpact.model.horizon import Horizon
 from gridpact.model.types import Floats, Ints
@@ -36,7 +36,7 @@ def read_limit(
 
 
 def _table_mwh(file: File, horizon: Horizon) -> Floats:
-    series = read_series((str(file), read_bytes(file)), {"limit": _SPELLINGS}, horizon)
+    series = read_series(file, {"limit": _SPELLINGS}, horizon)
     if not amount_unit(header := series.table.titles["limit"]):
         raise InputError(
             f"{file}: the column {header!r} has no unit. Call it limit_kw or limit_mw."

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridpact.errors import InputError, located, option, options_as
 from gridpact.files.config import check_flags
-from gridpact.market.forecast import forecast_horizon, price_slots, typical_day
+from gridpact.market.forecast import forecast_horizon, typical_day
 from gridpact.market.history import PriceHistory
 from gridpact.market.load import load_market
 from gridpact.market.prices import read_prices
@@ -73,7 +73,7 @@ def read_inputs(
 
 def _horizon(given: MarketSettings, reading: Reading, progress: Progress) -> Horizon:
     """The scenario's own night. If it leaves that open, a day from its start or from noon."""
-    slots = reading.slots or price_slots(_prices(reading))
+    slots = reading.all_slots()
     if given.hours or given.forecast or slots[-1].end - slots[0].start <= timedelta(hours=25):
         horizon = load_market(**given.model_dump(), progress=progress).impact.horizon
     else:

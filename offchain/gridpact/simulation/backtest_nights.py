@@ -10,7 +10,7 @@ import numpy as np
 from gridpact.errors import InputError
 from gridpact.fleet.plans import WH_PER_MWH, from_running_totals
 from gridpact.fleet.stays import Clock, by_session
-from gridpact.market.forecast import forecast_slots, history, price_slots
+from gridpact.market.forecast import forecast_slots, history
 from gridpact.market.history import PriceHistory
 from gridpact.market.slots import Slot, join
 from gridpact.model.horizon import Horizon, fixed_offset
@@ -44,7 +44,7 @@ class PastMarket:
         part = self.prices.between(start, end)
         if 60 * part.minutes.sum() != (end - start).total_seconds() or not len(part):
             return None
-        priced = join(price_slots(part))
+        priced = join(part.slots())
         horizon = priced.horizon
         if horizon.starts[0] != start:
             return None

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from gridpact.files.cells import quote
 from gridpact.files.numbers import decimal_mark
-from gridpact.files.rows import refuse
 from gridpact.files.table import Table
 from gridpact.model.types import Floats, Ints
 
@@ -40,17 +39,15 @@ def quantities(
     if default is not None and not table.has(name):
         return np.full(len(table), default)
     values = _numbers(table, name, most, missing=default is not None)
-    refuse(table, name, (values < 0) & (not signed), "is negative. Correct it.")
-    refuse(table, name, positive & (values < 1e-6), "must be above zero. Correct it.")
-    refuse(
-        table, name, np.abs(values) > most, f"is above the limit of {most:,.0f}. Check its unit."
-    )
+    table.refuse(name, (values < 0) & (not signed), "is negative. Correct it.")
+    table.refuse(name, positive & (values < 1e-6), "must be above zero. Correct it.")
+    table.refuse(name, np.abs(values) > most, f"is above the limit of {most:,.0f}. Check its unit.")
     return values if default is None else np.where(np.isnan(values), default, values)
 
 
 def counts(table: Table, name: str, *, most: int) -> Ints:
     values = quantities(table, name, most=most)
-    refuse(table, name, values != np.rint(values), "is not a whole number of plugs. Round it.")
+    table.refuse(name, values != np.rint(values), "is not a whole number of plugs. Round it.")
     return values.astype(np.int64)
 
 
@@ -61,8 +58,7 @@ def node_positions(
     # A column of whole numbers comes back from pandas as 123.0 once it has held a gap.
     ids = table.text(name)
     positions = np.array([index.get(id_, index.get(id_.removesuffix(".0"), -1)) for id_ in ids])
-    refuse(
-        table,
+    table.refuse(
         name,
         (positions < 0) & np.asarray(required),
         "is not a node of the road network. Use one of its ids.",
@@ -75,7 +71,7 @@ def coordinates(table: Table, x: str, y: str, degrees: bool) -> Floats:
     for name, limit in zip((x, y), (180, 90) if degrees else (1e9, 1e9), strict=True):
         columns.append(_numbers(table, name, limit))
         problem = f"is beyond ±{limit:,.0f}. Check its unit, and that {x} and {y} are not swapped."
-        refuse(table, name, np.abs(columns[-1]) > limit, problem)
+        table.refuse(name, np.abs(columns[-1]) > limit, problem)
     return np.column_stack(columns)
 
 

@@ -8,7 +8,6 @@ from scipy.spatial import KDTree
 
 from gridpact.errors import InputError
 from gridpact.files.cells import is_missing, quote
-from gridpact.files.rows import only, refuse
 from gridpact.files.table import Table
 from gridpact.model.types import Floats, Ints
 from gridpact.stations.columns import coordinates, node_positions
@@ -37,7 +36,7 @@ def destinations(
     given = _filled(table, *place_columns("destination_"))
     if not given.any():
         return None
-    found = places(only(table, given), "destination_", roads, like, warnings)
+    found = places(table.only(given), "destination_", roads, like, warnings)
     spread = found.take(np.maximum(given.cumsum() - 1, 0))
     return replace(spread, xy=np.where(given[:, None], spread.xy, np.nan))
 
@@ -54,12 +53,12 @@ def places(
     if named.any():
         # A station may have an OpenStreetMap id of its own, as it is mapped beside the road.
         unplaced = ~_filled(table, *others)[named]
-        nodes[named] = node_positions(only(table, named), node, roads.index, unplaced)
+        nodes[named] = node_positions(table.only(named), node, roads.index, unplaced)
         problem = f"its {quote(table.titles[node])} is no road node, so its coordinates are used."
         _warn(table, nodes < 0, problem, warnings)
         named &= nodes >= 0
     if not named.all():
-        nodes[~named] = _snap(only(table, ~named), role, roads, usable)
+        nodes[~named] = _snap(table.only(~named), role, roads, usable)
     _warn(
         table,
         ~usable[nodes],
@@ -75,7 +74,7 @@ def check_distances(
 ) -> None:
     """Refuse a place that is far from the rest, and would be near with its coordinates swapped."""
     known = ~np.isnan(others.xy[:, 0])
-    asked, others = only(asked, known), others.take(np.flatnonzero(known))
+    asked, others = asked.only(known), others.take(np.flatnonzero(known))
     axes = ("lon", "lat") if stations.degrees else ("x", "y")
     for table, prefix, own, rest in (
         (sites, "", stations, others),
@@ -159,6 +158,6 @@ def _snap(table: Table, role: Role, roads: Roads, usable: NDArray[np.bool_]) -> 
         f"puts the place over {MAX_SNAP_M:,} m from any node. "
         f"Check {across} and {up}, and that they are not swapped."
     )
-    refuse(table, across, gap_m > MAX_SNAP_M, problem)
+    table.refuse(across, gap_m > MAX_SNAP_M, problem)
     gap_m, better = KDTree(nodes[usable]).query(found.metres())
     return np.asarray(np.where(gap_m <= MAX_SNAP_M, np.flatnonzero(usable)[better], nearest))

@@ -10,7 +10,6 @@ import numpy as np
 from gridpact.errors import InputError
 from gridpact.files.cells import fold, quote
 from gridpact.files.config import read_config
-from gridpact.files.rows import only, refuse
 from gridpact.files.table import Table, read_table
 from gridpact.files.unused import unused_columns
 from gridpact.model.types import Floats, Ints
@@ -127,7 +126,7 @@ def _requests(
     _one_of(table, departure=departure, park_minutes=park)
     battery = quantities(table, "battery_kwh", most=_MAX_KWH, default=math.nan)
     capacity = quantities(table, "capacity_kwh", most=_MAX_KWH, default=math.nan)
-    refuse(table, "battery_kwh", battery > capacity, "exceeds capacity_kwh. Correct one of them.")
+    table.refuse("battery_kwh", battery > capacity, "exceeds capacity_kwh. Correct one of them.")
     # Where electricity has a negative price, a driver may ask to be paid.
     paid = bool((stations.electricity_eur_per_kwh < 0).any())
     return Requests(
@@ -182,10 +181,8 @@ def _one_of(table: Table, **columns: Floats) -> None:
     if not table.has(one) and not table.has(other):
         raise InputError(f"{table.source}: no column {one!r} or {other!r}. Add one of them.")
     name = one if table.has(one) else other
-    refuse(
-        table, name, np.isnan(first) & np.isnan(second), f"needs a value. Give {one} or {other}."
-    )
-    refuse(table, one, ~np.isnan(first + second), f"is given beside {other}. Keep one of the two.")
+    table.refuse(name, np.isnan(first) & np.isnan(second), f"needs a value. Give {one} or {other}.")
+    table.refuse(one, ~np.isnan(first + second), f"is given beside {other}. Keep one of the two.")
 
 
 def _expected(path: Path, stations: Stations, settings: Settings) -> Ints:
@@ -207,14 +204,14 @@ def _expected(path: Path, stations: Stations, settings: Settings) -> Ints:
     # In a day from the evening, 01:00 is after midnight, unless the table goes on to 25:00.
     time += DAY_MINUTES * (by_clock & (time < 0) & ~np.isin(time + DAY_MINUTES, time))
     slot = time / settings.slot_minutes
-    refuse(table, "start", np.isnan(slot), "needs a time. Give the start of the slot.")
+    table.refuse("start", np.isnan(slot), "needs a time. Give the start of the slot.")
     inside = (slot >= 0) & (slot < settings.slots)
     problem = f"does not start a slot of {settings.slot_minutes} minutes. Check slot_minutes."
-    refuse(table, "start", inside & (slot != np.rint(slot)), problem)
-    table, slot = only(table, inside), slot[inside]
+    table.refuse("start", inside & (slot != np.rint(slot)), problem)
+    table, slot = table.only(inside), slot[inside]
     covered, firsts = np.unique(slot, return_index=True)
     repeated = ~np.isin(np.arange(len(slot)), firsts)
-    refuse(table, "start", repeated, "repeats an earlier row. Give each slot once.")
+    table.refuse("start", repeated, "repeats an earlier row. Give each slot once.")
     if len(gaps := np.setdiff1d(np.arange(settings.slots), covered)):
         raise InputError(
             f"{table.source}: no row for {settings.time_text(gaps[0] * settings.slot_minutes)}. "
@@ -223,5 +220,5 @@ def _expected(path: Path, stations: Stations, settings: Settings) -> Ints:
     expected = np.array([counts(table, headers[id_], most=MAX_PLUGS) for id_ in ids])
     for id_, plugs, in_use in zip(ids, stations.plugs, expected, strict=True):
         problem = f"is more than the station's {plugs} plugs. Give the plugs in use, not kW or kWh."
-        refuse(table, headers[id_], in_use > plugs, problem)
+        table.refuse(headers[id_], in_use > plugs, problem)
     return expected[:, firsts]

@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 
 from gridpact.files.cells import is_missing
 from gridpact.files.durations import since_midnight
-from gridpact.files.rows import only, refuse, timestamps_near
 from gridpact.files.table import Table
+from gridpact.files.timed_table import TimedTable
+from gridpact.files.times import parse_times
+from gridpact.files.timing import read_stamps
 from gridpact.model.types import Floats
 from gridpact.stations.scenario import Settings
 
@@ -32,12 +34,12 @@ def minutes(table: Table, name: str, settings: Settings) -> tuple[Floats, NDArra
         "scenario's 'start' has a date."
     )
     stamped = np.array([bool(_STAMP.search(text)) for text in texts]) & isinstance(start, datetime)
-    refuse(table, name, dated & ~stamped, problem)
+    table.refuse(name, dated & ~stamped, problem)
     if dated.any() and isinstance(start, datetime):
-        part = only(table, dated)
-        stamps = timestamps_near(part, name, start).datetimes()
+        part = table.only(dated)
+        stamps = read_stamps(TimedTable(part), name, start).datetimes()
         zoned = [bool(stamp.tzinfo and not start.tzinfo) for stamp in stamps]
-        refuse(part, name, zoned, "has a UTC offset. Give the scenario's 'start' one too.")
+        part.refuse(name, zoned, "has a UTC offset. Give the scenario's 'start' one too.")
         result[dated] = [
             (stamp.replace(tzinfo=stamp.tzinfo or start.tzinfo) - start).total_seconds() / 60
             for stamp in stamps
@@ -53,7 +55,7 @@ def with_date(table: Table, settings: Settings) -> Settings:
     for name in filter(table.has, ("start", "arrival")):
         texts = table.text(name)
         if any(dated := [bool(_STAMP.search(t)) and math.isnan(since_midnight(t)) for t in texts]):
-            stamps += only(table, dated).times(name)
+            stamps += table.only(dated).parse(name, parse_times).datetimes()
     since = timedelta(hours=clock.hour, minutes=clock.minute)
     days = {((stamp - since).date(), stamp.tzinfo) for stamp in stamps}
     if len(days) != 1:
@@ -93,6 +95,6 @@ def stays(table: Table, park: Floats, settings: Settings) -> tuple[Floats, Float
     doubtful = reversed_ & (end > period) & (end - begin > _LONGEST_NIGHT_MINUTES)
     for name, given in (("arrival", arrival), ("start", start)):
         problem = f"is before the {name}. Correct it, writing 01:30 on the next day as 25:30."
-        refuse(table, "departure", ~np.isnan(given) & (doubtful | (end < begin)), problem)
+        table.refuse("departure", ~np.isnan(given) & (doubtful | (end < begin)), problem)
     wanted = np.where(by_clock | (begin < period), begin, np.nan)
     return start + shift, arrival + shift, np.where(np.isnan(departure), np.nan, end), wanted
