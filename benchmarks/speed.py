@@ -22,7 +22,8 @@ from benchmarks.processes import anvil, server, wait_for
 from benchmarks.release import MAIN, unpack
 from gridpact import run_scenario
 from gridpact.chain.connection import Connection
-from gridpact.market.table import write_table
+from gridpact.files.output import write_file
+from gridpact.market.table import table_text
 
 ON_ETH_TESTER = """
 from web3 import EthereumTesterProvider, Web3
@@ -54,7 +55,7 @@ def script(code: str, *arguments: object) -> Callable[[str], float]:
 
 def equal_fleets(folder: Path, members: int, slots: int = 24) -> Path:
     night = all_nights()[3]
-    write_table(folder / "prices.csv", night if slots == 24 else in_quarters(night))
+    write_file(folder / "prices.csv", table_text(night if slots == 24 else in_quarters(night)))
     fleets = "".join(
         f'[[member]]\nname = "m{i}"\nvehicles = {PAPER_FLEET}\ndev_account = {i + 1}\n'
         for i in range(members)

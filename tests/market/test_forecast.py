@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from gridpact.errors import InputError
+from gridpact.files.output import write_file
 from gridpact.market.load import load_market
-from gridpact.market.table import EXAMPLE_TABLE, write_table
+from gridpact.market.table import EXAMPLE_TABLE, table_text
 from tests.market.omie_files import write_day
 
 
@@ -27,7 +28,7 @@ def test_neither_market_day_of_the_night_leaks_into_its_forecast(tmp_path, as_ta
     days = {3: 50, 4: 500, 5: 900}
     files = [write_day(tmp_path, date(2025, 3, day), base=base) for day, base in days.items()]
     if as_table:
-        write_table(tmp_path / "table.csv", load_market(files).impact)
+        write_file(tmp_path / "table.csv", table_text(load_market(files).impact))
         files = [tmp_path / "table.csv"]
     assert prices(files, datetime(2025, 3, 4, 12)) == [*range(63, 75), *range(51, 63)]
     # This is already 4 March in Spain, so 3 March is known and 4 March is not.

@@ -8,8 +8,9 @@ import pytest
 
 from gridpact.audit.influence import influence
 from gridpact.client.attacks import KINDS, Attack
+from gridpact.files.output import write_file
 from gridpact.market.load import load_market
-from gridpact.market.table import EXAMPLE_TABLE, write_table
+from gridpact.market.table import EXAMPLE_TABLE, table_text
 from gridpact.model.impact import nights
 from gridpact.scenario.load import LoadedScenario
 from gridpact.scenario.members import Party
@@ -110,7 +111,7 @@ def test_results_depend_on_the_seed_and_not_on_the_cores(night):
 
 @pytest.fixture
 def study(cli, night, tmp_path):
-    write_table(tmp_path / "night.csv", night)
+    write_file(tmp_path / "night.csv", table_text(night))
 
     def start(name, *options):
         result = cli(
@@ -172,8 +173,8 @@ def test_detection_proves_the_papers_attacks_and_accuses_nobody_else(study, monk
 
 def test_bad_input_is_refused_before_any_work(cli, night, tmp_path):
     short, table = tmp_path / "short.csv", tmp_path / "attacks.csv"
-    write_table(short, night.window(night.horizon.starts[0], 20))
-    write_table(table, night)
+    write_file(short, table_text(night.window(night.horizon.starts[0], 20)))
+    write_file(table, table_text(night))
     for arguments, problem in (
         ((short,), "short.csv: a study needs a whole night"),
         ((table, "--out", tmp_path), "is also an input"),

@@ -94,9 +94,8 @@ class Aggregator:
                 file := _as_file(table),
                 terms.horizon,
                 log_options,
-                summed=summed,
-                market_zone=market_zone(market_timezone),
-                forecast_if_earlier=True,
+                market_zone(market_timezone),
+                summed,
             )
         feasible, declared_wh = feasible_set(self._fleet), terms.members[number].energy_wh
         if feasible.energy > ENERGY_ALLOWANCE * declared_wh:

@@ -46,9 +46,8 @@ class OwnFleet:
             self.file,
             terms.horizon,
             check_flags(LogOptions, **self.log_flags),
-            summed=self.summed,
-            market_zone=market_zone(self.bids.timezone),
-            forecast_if_earlier=True,
+            market_zone(self.bids.timezone),
+            self.summed,
         )
         return plan_alone(terms, member, feasible_set(fleet)) / WH_PER_MWH
 

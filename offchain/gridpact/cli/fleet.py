@@ -45,9 +45,10 @@ def fleet(
 ) -> None:
     """Turn a charging log into a fleet's requirements table."""
     from gridpact.files.config import check_flags
+    from gridpact.files.output import write_file
     from gridpact.fleet.log import LogOptions, fleet_from_start
     from gridpact.fleet.options import market_zone
-    from gridpact.fleet.table import requirements_csv, write_requirements
+    from gridpact.fleet.table import requirements_csv
     from gridpact.model.horizon import parse_time
 
     options, market = check_flags(LogOptions, **log_flags), market_zone(market_timezone)
@@ -57,7 +58,7 @@ def fleet(
         )
     needs = result.requirements
     if output:
-        write_requirements(output, needs, made_from=log)
+        write_file(output, requirements_csv(needs), [log])
     if json:
         print_json(_document(result))
     elif not output:

@@ -136,8 +136,9 @@ def market(
     json: JsonFlag = False,
 ) -> None:
     """Fit, assume or forecast the price impact from a market's curves or prices."""
+    from gridpact.files.output import write_file
     from gridpact.market.load import load_market
-    from gridpact.market.table import EXAMPLE_TABLE, table_text, write_table
+    from gridpact.market.table import EXAMPLE_TABLE, table_text
     from gridpact.model.horizon import parse_time
 
     inputs = [*(files or ()), *(prices or ()), *(slope_from or ())]
@@ -167,7 +168,7 @@ def market(
             progress=report,
         )
     if output:
-        write_table(output, loaded.impact, inputs, loaded.zone)
+        write_file(output, table_text(loaded.impact, loaded.zone), inputs)
     if json:
         print_json(_document(loaded))
     elif not output:

@@ -149,11 +149,15 @@ def named(columns: Sequence[Column], key: str, given: str, signs: str = "") -> d
     raise NotTheHeader(f"no single column {quote(part)} for {option(key)}", remedy, close)
 
 
-def prefer(choices: Sequence[_Choice], rank: Callable[[_Choice], int]) -> list[_Choice]:
-    """The choices of the lowest rank. With a test as the rank: those that fail it, or else all."""
-    ranks = list(map(rank, choices))
-    lowest = min(ranks, default=0)
-    return [choice for choice, own in zip(choices, ranks, strict=True) if own == lowest]
+def prefer(choices: Sequence[_Choice], *ranks: Callable[[_Choice], int]) -> list[_Choice]:
+    """The choices that rank lowest, by each rank in turn. Failing a test is the lower rank."""
+    keys = [[rank(choice) for rank in ranks] for choice in choices]
+    lowest = min(keys, default=[])
+    return [choice for choice, key in zip(choices, keys, strict=True) if key == lowest]
+
+
+def lacks(meanings: str) -> Callable[[Header], bool]:
+    return lambda header: not header.says(meanings)
 
 
 def first_as(role: str, columns: Sequence[Column]) -> dict[str, Column]:

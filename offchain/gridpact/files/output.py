@@ -14,8 +14,12 @@ from gridpact.errors import InputError
 _LONGEST_STEM = 60  # characters, which at four bytes each still fit a file name
 
 
-def write_file(path: Path, content: str | bytes) -> None:
-    """Replace `path` in one step, creating its folder if need be."""
+def write_file(path: Path, content: str | bytes, inputs: Iterable[Path] = ()) -> None:
+    """Replace `path` in one step, creating its folder if need be, unless it is among `inputs`."""
+    for source in inputs:
+        with suppress(OSError):
+            if path.samefile(source):
+                raise InputError(f"{path}: is also an input, and would be lost. Choose another.")
     draft = path.parent / f".gridpact-{uuid4().hex}.tmp"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from datetime import timedelta, timezone, tzinfo
 from functools import lru_cache
 from itertools import product
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from gridpact.files.cells import fold, quote
 from gridpact.files.durations import since_midnight
-from gridpact.files.headers import ABOUT_TIME, Column, first_as, prefer
+from gridpact.files.headers import ABOUT_TIME, Column, first_as, lacks, prefer
 from gridpact.files.table import SURELY_THE_HEADER, NotTheHeader, Table
 from gridpact.files.times import DAY_S, Stamps, any_reading, is_stamp
 from gridpact.files.units import price_scale, without_unit
@@ -22,6 +23,7 @@ INTERVAL = re.compile(
 CLOCK_RANGE = re.compile(
     r"(\d\d?)(?::(\d\d))?(?::\d\d)?\s*[-\u2013]\s*(\d\d?)(?::(\d\d))?(?::\d\d)?"
 )
+# 3A and 3B are the hour that the clock repeats.
 PERIOD = re.compile(r"(?i)(?:H[a-z]*|Stunde|Q)?[ _]?(\d{1,3})(?:\.0|[AB])?(?: ?Q([1-4]))?")
 NUMBER = re.compile(r"[-+\u2212]?[\d.,\s']+(?:[eE][-+]?\d+)?")
 
@@ -29,6 +31,7 @@ _CLOCK = re.compile(r"\d\d?:\d\d(?!.*\d[-/.]\d+[-/.]\d)")
 _ZONE = re.compile(
     rf"(?i)(?:utc|gmt)(?:[+-][\d:]+)?|[+-]\d\d:\d\d|[ce]es?t|[ep][sd]t|wet|mes?z|{PLACE.pattern}"
 )
+_COUNTED_OFFSET = re.compile(r"(?!(?:[+-]0|\+1)\d{3}$)[+-]?\d+(?:[.,]\d*)?")  # not +0100
 _OF_A_ZONE = "zone offset time date clock start end arrival departure hours minutes seconds"
 _DATE_PARTS: Sequence[str] = ("year", "month", "day")
 _QUARTERS = ({0, 1, 2, 3}, {1, 2, 3, 4}, {0, 15, 30, 45})
@@ -52,10 +55,7 @@ def choose_time_columns(columns: Sequence[Column], named: bool, remedy: str) -> 
     stamps, days = found.get("timestamp", []), found.get("date", [])
     chosen = {role: found[role][0] for role in _DATE_PARTS if role in found}
     if days or len(chosen) < 3:
-        likely = prefer(
-            prefer(days, Column.says_end), lambda column: not column.says("delivery start")
-        )
-        likely = prefer(likely, lambda column: not column.says("date"))
+        likely = prefer(days, Column.says_end, lacks("delivery start"), lacks("date"))
         chosen = first_as("date", likely)
     within = _within_day(found) if chosen else {}
     starts = [column for column in stamps if not column.says_end()]
@@ -97,6 +97,26 @@ def zone_column(columns: Sequence[Column]) -> Column | None:
     found = [c for c in found if fold(c.header) != "zone" or c.holds(_ZONE.fullmatch)]
     found = [c for c in found if "market" not in fold(c.header)]
     return next(iter(prefer(found, Column.says_end)), None)
+
+
+def cell_zones(table: Table, name: str, remedy: str, *blank: str) -> dict[str, tzinfo]:
+    """The zone in each distinct cell that is not `blank`. With no `remedy`, faults are left out."""
+    zones = {}
+    for cell in dict.fromkeys(table.cells[name]):
+        zone, problem = read_zone(cell), "is not a time zone or a UTC offset"
+        if _COUNTED_OFFSET.fullmatch(cell.strip()):  # in hours, minutes or seconds
+            number = float(cell.replace(",", "."))
+            offset = number * (3600 if abs(number) <= 14 else 60 if abs(number) <= 840 else 1)
+            valid = abs(offset) <= 50_400 and offset % 900 == 0
+            zone = timezone(timedelta(seconds=offset)) if valid else None
+            if number in (-60, -120):
+                zone, problem = None, "could be behind UTC or, as JavaScript counts, ahead of it"
+        if zone:
+            zones[cell] = zone
+        elif remedy and cell.strip().lower() not in blank:
+            row = table.cells[name].index(cell)
+            raise table.error(row, name, f"{quote(cell)} {problem}. {remedy}")
+    return zones
 
 
 def _kind(column: Column, named: bool) -> str:
@@ -152,17 +172,15 @@ def _within_day(found: dict[str, list[Column]]) -> dict[str, Column]:
             divides = len(pairs) > len(set(hour.cells)) and any(numbers <= q for q in _QUARTERS)
             if divides and (hour.says("hours clock ending") or len(numbers) < len(pairs)):
                 return {"period": hour, "quarter": part}
-    ranked = [("clock", c) for c in found.get("clock", [])] + [("period", c) for c in periods]
-    ranked = prefer(ranked, lambda pair: _is_constant(pair[1]))
-    return dict(prefer(ranked, lambda pair: pair[0] == "clock" and pair[1].says_end())[:1])
+    clocks = found.get("clock", [])
+    best = prefer([*clocks, *periods], _is_constant, lambda c: c in clocks and c.says_end())
+    return {"clock" if column in clocks else "period": column for column in best[:1]}
 
 
 def _best(columns: list[Column], remedy: str) -> Column:
     """The column that is most plainly the time, or else the same times with a known zone."""
-    likely = prefer(columns, lambda column: fold(column.header) != "start")
-    likely = prefer(likely, lambda column: not column.says(ABOUT_TIME))
-    likely = prefer(likely, lambda column: not _is_zoned(column))
-    best, *others = prefer(likely, lambda column: not column.says_start())
+    likely = prefer(columns, lambda column: fold(column.header) != "start", lacks(ABOUT_TIME))
+    best, *others = prefer(likely, lambda c: not _is_zoned(c), lambda c: not c.says_start())
     own = _sample(best)
 
     def hours_after(column: Column) -> set[float]:

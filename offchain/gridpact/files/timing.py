@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
-from functools import partial
+from functools import cached_property, partial
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -15,7 +15,7 @@ from gridpact.errors import InputError
 from gridpact.files.cells import quote
 from gridpact.files.durations import since_midnight
 from gridpact.files.headers import Header
-from gridpact.files.time_columns import CLOCK_RANGE, INTERVAL, PERIOD, time_role
+from gridpact.files.time_columns import CLOCK_RANGE, INTERVAL, PERIOD, cell_zones, time_role
 from gridpact.files.timed_table import TimedTable
 from gridpact.files.times import DAY_S, EPOCH, WRITE_ISO, Stamps, any_reading, parse_times, readings
 from gridpact.files.zones import read_zone, to_clock, to_utc, zone_in_header
@@ -65,7 +65,9 @@ def read_timing(
         known_s = np.full(len(table), np.nan)
     zone, clock_s, offset_s = named or zone, stamps.clock_s, stamps.offset_s
     if table.has("zone") and named is None and np.isnan(offset_s).any():
-        offset_s = np.where(np.isnan(offset_s), reader.row_offsets(), offset_s)
+        own = {cell: zone.utcoffset(None) or timedelta() for cell, zone in reader.zones.items()}
+        own_s = [own[cell].total_seconds() for cell in table.cells["zone"]]
+        offset_s = np.where(np.isnan(offset_s), own_s, offset_s)
     if not lenient:
         table.refuse(role, clock_s < DAY_S, "is not after 1970. Check the date.")
     known_s = np.where(np.isnan(known_s), clock_s - offset_s, known_s)
@@ -137,8 +139,7 @@ class _Reader:
                 return zone
         labels = set(_SEASON.findall("".join(table.cells[role])))
         zones = [read_zone(label.strip(" ()")) for label in labels]
-        if table.has("zone"):
-            zones = list(map(self._zone, dict.fromkeys(table.cells["zone"])))
+        zones = [*self.zones.values()] or zones
         # CET beside CEST is one region's clock. Offsets that differ are taken row by row.
         regions = {zone for zone in zones if isinstance(zone, ZoneInfo)}
         if len(regions) > 1:
@@ -147,16 +148,10 @@ class _Reader:
             return ZoneInfo(self.publisher.timezone)
         return regions.pop() if regions else zones[0] if len(zones) == 1 else None
 
-    def row_offsets(self) -> Floats:
-        cells = self.table.cells["zone"]
-        offsets = {cell: self._zone(cell).utcoffset(None) or timedelta() for cell in set(cells)}
-        return np.array([offsets[cell].total_seconds() for cell in cells])
-
-    def _zone(self, cell: str) -> tzinfo:
-        if zone := read_zone(cell):
-            return zone
-        problem = f"{quote(cell)} is not a time zone. Write one such as Europe/Madrid or +01:00."
-        raise self.table.error(self.table.cells["zone"].index(cell), "zone", problem)
+    @cached_property
+    def zones(self) -> dict[str, tzinfo]:
+        remedy = "Write one such as Europe/Madrid or +01:00."
+        return cell_zones(self.table, "zone", remedy) if self.table.has("zone") else {}
 
     def _parse(self, name: str, cells: list[str]) -> Stamps:
         stamps = read_stamps(self.found, name, self.near, cells, lenient=self.lenient)
@@ -242,13 +237,9 @@ class _Reader:
     def _periods(self, day_of: Ints) -> Floats:
         """As `_clocks`, for periods that are numbered from 0 or from 1."""
 
-        labels = {cell.strip().upper() for cell in set(self.table.cells["period"])}
-
         def read(cell: str) -> tuple[float, float]:
-            found, hour = PERIOD.fullmatch(cell), cell.upper().removesuffix("A")
-            # The repeated hour is 3A and 3B, or else an hour 2A is put in between 2 and 3.
-            put_in = hour != cell.upper() and hour in labels and f"{hour}B" not in labels
-            return (int(found[1]) + put_in, int(found[2] or 0)) if found else (np.nan, 0)
+            found = PERIOD.fullmatch(self.publisher.periods.get(cell.upper(), cell))
+            return (int(found[1]), int(found[2] or 0)) if found else (np.nan, 0)
 
         problem = "is not a period. Write a number, such as 1 or H1Q1."
         number, quarter = self._each("period", read, problem)

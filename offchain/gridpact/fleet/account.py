@@ -5,6 +5,7 @@ from datetime import tzinfo
 
 import numpy as np
 
+from gridpact.errors import InputError
 from gridpact.files.times import DAY_S, Stamps
 from gridpact.files.zones import to_utc
 from gridpact.fleet.options import MAX_POWER_KW, MAX_STAY_DAYS
@@ -32,6 +33,8 @@ _ROUNDING = 1e-9
 class Judged:
     """The sound rows of a log, and the row numbers of the others by their fault."""
 
+    sessions: Sessions
+    zone: tzinfo  # of the times with no UTC offset
     row_numbers: Ints
     arrival_s: Floats  # UTC
     departure_s: Floats
@@ -47,9 +50,8 @@ def judge(sessions: Sessions, zone: tzinfo, default_power_kw: float) -> Judged:
     arrival, departure = _utc(sessions.arrival, zone), _utc(sessions.departure, zone)
     # In the hour that the clock repeats, a stay can only be read forwards with the second reading.
     backwards = np.flatnonzero((departure <= arrival) & np.isnan(sessions.departure.offset_s))
-    departure[backwards] = to_utc(sessions.departure.clock_s[backwards], zone, fold=1).clip(
-        departure[backwards]
-    )
+    second = to_utc(sessions.departure.clock_s[backwards], zone, fold=1)
+    departure[backwards] = second.clip(departure[backwards])
     if sessions.stay_s is not None:
         arrival = np.where(np.isnan(arrival), departure - sessions.stay_s, arrival)
         departure = np.where(np.isnan(departure), arrival + sessions.stay_s, departure)
@@ -69,6 +71,11 @@ def judge(sessions: Sessions, zone: tzinfo, default_power_kw: float) -> Judged:
     for name, fault in zip(LEFT_OUT, faults, strict=True):
         left_out[name] = sessions.row_numbers[sound & fault]
         sound &= ~fault
+    if not sound.any():
+        raise InputError(
+            f"{sessions.source}: no row can be used ({'; '.join(describe_faults(left_out))}). "
+            f"Check the columns: {sessions.describe_columns()}."
+        )
 
     stated = sessions.power_kw[sound]
     assumed = ~((stated >= _LEAST_POWER_KW) & (stated <= MAX_POWER_KW))
@@ -76,6 +83,8 @@ def judge(sessions: Sessions, zone: tzinfo, default_power_kw: float) -> Judged:
     # The meter is what gets billed, so it is believed over the power, which may be a guess.
     needed = energy[sound] / stay_h[sound]
     return Judged(
+        sessions,
+        zone,
         sessions.row_numbers[sound],
         arrival[sound],
         departure[sound],
@@ -95,11 +104,15 @@ def _utc(stamps: Stamps, zone: tzinfo) -> Floats:
     return utc
 
 
+def describe_faults(left_out: dict[str, Ints]) -> list[str]:
+    return [show_rows(rows, LEFT_OUT[name]) for name, rows in left_out.items() if rows.size]
+
+
 def count_rows(numbers: Ints) -> str:
     return f"{len(numbers):,} row{'s' * (len(numbers) != 1)}"
 
 
-def show_rows(numbers: Ints) -> str:
-    """Such as "rows 4, 9, 17, ...", so that the user can look at some."""
+def show_rows(numbers: Ints, trait: str) -> str:
+    """Such as "5 rows with no energy: rows 4, 9, 17, ...", so that the user can look at some."""
     shown = ", ".join(map(str, numbers[:3])) + (", ..." if len(numbers) > 3 else "")
-    return f"row{'s' * (len(numbers) != 1)} {shown}"
+    return f"{count_rows(numbers)} with {trait}: row{'s' * (len(numbers) != 1)} {shown}"

@@ -145,11 +145,8 @@ def powers(columns: Sequence[Column], options: LogOptions) -> list[Amount]:
 
 
 def _names_power(column: Column) -> bool:
-    if (
-        column.says("charger")
-        and not column.says("site")
-        and column.holds(_WITH_UNIT["W"].fullmatch)
-    ):
+    rating = column.says("charger") and not column.says("site")
+    if rating and column.holds(_WITH_UNIT["W"].fullmatch):
         return True
     return (
         column.says("power w")
@@ -174,7 +171,7 @@ def choose_power(found: list[Amount], energy: Amount, sample: Sample, given: boo
         raise ask_which("power", [best, *rest])
     if not best.is_plain and _is_oversized(best, energy, sample):
         problem = f"{quote(str(best))} is far above the power that any session needs"
-        raise ask_for("power", f"{problem}, so it may not be the charger's", "TITLE", "none")
+        raise ask_for("power", f"{problem}, so it may not be the charger's", "HEADER", "none")
     return best
 
 
@@ -200,8 +197,7 @@ def choose_energy(
     totals = [a for a in plausible if _adds_up(a, plausible) or any(_same(a, r) for r in readings)]
     plain = [amount for amount in plausible if amount.is_plain]
     plain = [amount for amount in plain if amount in totals] or plain
-    plain = prefer(plain, _is_constant)
-    plain = prefer(plain, lambda amount: not sample.fits(amount.first, kw))
+    plain = prefer(plain, _is_constant, lambda amount: not sample.fits(amount.first, kw))
     # A header with a unit beats one that may be a cost, but nothing overrules a total.
     plain = prefer(plain, lambda amount: not amount.column.says("wh total"))
     plain = prefer(plain, lambda amount: not amount.column.says("wh total energy"))

@@ -12,8 +12,8 @@ from gridpact.files.cells import is_missing
 from gridpact.files.series import MAX_DAYS
 from gridpact.files.text import File
 from gridpact.files.times import DAY_S
-from gridpact.fleet.account import LEFT_OUT, Judged, count_rows, judge, show_rows
-from gridpact.fleet.notes import describe_columns, describe_reading, describe_warnings
+from gridpact.fleet.account import Judged, judge
+from gridpact.fleet.notes import log_notes, log_warnings
 from gridpact.fleet.options import Keep, LogOptions
 from gridpact.fleet.placing import MAX_TYPICAL_DAYS, Placed, place
 from gridpact.fleet.sessions import Sessions, read_sessions
@@ -66,8 +66,15 @@ def fleet_from_log(
     _check_length(len(horizon) * horizon.slot_hours, options)
     sessions = read_sessions(path, options, progress)
     market = market_zone or _zone_of(horizon.starts[0])
-    zone = sessions.zone or market
-    return _fleet(sessions, zone, market, horizon, options, summed, forecast_if_earlier)
+    rows = judge(sessions, sessions.zone or market, options.power_kw)
+    start_s = horizon.starts[0].timestamp()
+    first_s, last_s = rows.arrival_s.min(), rows.arrival_s.max()
+    # The last vehicles of a long history may stay into the horizon, and it is still a history.
+    earlier = first_s + _LEAST_HISTORY_S <= last_s < start_s or rows.departure_s.max() <= start_s
+    if forecast_if_earlier and earlier and options.forecast is options.typical_day is None:
+        options = options.model_copy(update={"forecast": True})
+    may_be_idle = forecast_if_earlier and first_s < start_s < last_s
+    return _fleet(rows, market, horizon, options, summed, may_be_idle)
 
 
 def fleet_from_start(
@@ -89,7 +96,7 @@ def fleet_from_start(
     at_home = not start.utcoffset() or _shows(zone, start)
     market = market_zone or (zone if at_home else _zone_of(start))
     horizon = make_horizon(start, hours, slot_minutes, market)
-    return _fleet(sessions, zone, market, horizon, options, summed=True)
+    return _fleet(judge(sessions, zone, options.power_kw), market, horizon, options, True, False)
 
 
 def _shows(zone: tzinfo, moment: datetime) -> bool:
@@ -107,45 +114,14 @@ def _check_length(hours: float, options: LogOptions) -> None:
         raise InputError(f"hours is {hours:g}: {kind} fills at most {days} days. Give fewer hours.")
 
 
-def _ends_before(rows: Judged, horizon: Horizon) -> bool:
-    """The last vehicles of a long history may stay into the horizon, and it is still a history."""
-    start_s, last_s = horizon.starts[0].timestamp(), rows.arrival_s.max()
-    history = last_s < start_s and last_s - rows.arrival_s.min() >= _LEAST_HISTORY_S
-    return bool(history or rows.departure_s.max() <= start_s)
-
-
 def _fleet(
-    sessions: Sessions,
-    zone: tzinfo,
-    market: tzinfo,
-    horizon: Horizon,
-    options: LogOptions,
-    summed: bool,
-    forecast_if_earlier: bool = False,
+    rows: Judged, market: tzinfo, horizon: Horizon, options: LogOptions, summed: bool, idle: bool
 ) -> LogFleet:
-    rows = judge(sessions, zone, options.power_kw)
-    faults = [
-        f"{count_rows(numbers)} with {LEFT_OUT[name]}: {show_rows(numbers)}"
-        for name, numbers in rows.left_out.items()
-        if numbers.size
-    ]
-    if not rows.row_numbers.size:
-        raise InputError(
-            f"{sessions.source}: no row can be used ({'; '.join(faults)}). "
-            f"Check the columns: {describe_columns(sessions)}."
-        )
-    unset = options.forecast is None and options.typical_day is None
-    if forecast_if_earlier and unset and _ends_before(rows, horizon):
-        options = options.model_copy(update={"forecast": True})
-    placed = place(rows, horizon, options, sessions.zone, market, thin=not summed)
+    """With `idle`, a day with no energy is an answer. A forecast of none always is."""
+    sessions, placed = rows.sessions, place(rows, horizon, options, market, thin=not summed)
     fleet = placed and _requirements(sessions.source, placed, horizon, summed)
-    # A forecast of no energy is an answer: an office on a Sunday, say.
-    # So is an idle day in the middle of a member's log.
-    spanned = rows.arrival_s.min() < horizon.starts[0].timestamp() < rows.arrival_s.max()
-    idle = forecast_if_earlier and spanned
     if not (placed and fleet and (fleet.energy_mwh or placed.forecast or idle)):
-        raise _nothing_to_plan(sessions.source, rows, zone, horizon, options)
-
+        raise _nothing_to_plan(rows, horizon, options)
     counts = {
         "total": len(sessions.row_numbers),
         "used": int(placed.used.sum()),
@@ -153,22 +129,22 @@ def _fleet(
         **{name: len(numbers) for name, numbers in rows.left_out.items()},
     }
     adjusted = {
-        "power_assumed": rows.row_numbers[placed.used & rows.power_assumed],
-        "power_raised": rows.row_numbers[placed.used & rows.power_raised],
-        "cut_by_horizon": rows.row_numbers[placed.cut],
+        "power_assumed": int(rows.power_assumed[placed.used].sum()),
+        "power_raised": int(rows.power_raised[placed.used].sum()),
+        "cut_by_horizon": int(placed.cut.sum()),
     }
     real = rows.row_numbers[placed.used & (not summed and placed.days is None)]
     ids, connectors = (_cells(sessions, c, real) for c in (sessions.ids, sessions.connectors))
     return LogFleet(
         fleet,
         sessions.columns,
-        str(zone),
+        str(rows.zone),
         placed.kept,
         float(rows.energy_kwh[placed.used].sum()),
         counts,
-        {name: len(numbers) for name, numbers in adjusted.items()},
-        describe_reading(sessions, zone, market, rows, placed, options),
-        describe_warnings(sessions, faults, adjusted["power_raised"], placed, horizon),
+        adjusted,
+        (*log_notes(rows, placed, market, options),),
+        (*log_warnings(rows, placed, horizon),),
         [cell or str(number) for cell, number in zip(ids, real.tolist(), strict=True)],
         connectors,
     )
@@ -188,11 +164,9 @@ def _requirements(source: str, placed: Placed, horizon: Horizon, summed: bool) -
     return by_session(stays, horizon)
 
 
-def _nothing_to_plan(
-    source: str, rows: Judged, zone: tzinfo, horizon: Horizon, options: LogOptions
-) -> InputError:
+def _nothing_to_plan(rows: Judged, horizon: Horizon, options: LogOptions) -> InputError:
     span_s = rows.arrival_s.min(), rows.departure_s.max()
-    first, last = (datetime.fromtimestamp(second, zone).date() for second in span_s)
+    first, last = (datetime.fromtimestamp(second, rows.zone).date() for second in span_s)
     problem, remedy = "no session charges in the horizon", "Choose other hours."
     if options.forecast:
         problem, remedy = "no session comes on a day before the horizon", "Add earlier days."
@@ -202,7 +176,7 @@ def _nothing_to_plan(
         others = f"{option('forecast', True)} or {option('typical_day', True)}"
         remedy = f"Choose another start, or use {others}."
     span = f"The log runs from {first} to {last}"
-    return InputError(f"{source}: {problem} ({horizon}). {span}. {remedy}")
+    return InputError(f"{rows.sessions.source}: {problem} ({horizon}). {span}. {remedy}")
 
 
 def _cells(sessions: Sessions, column: Sequence[str] | None, row_numbers: Ints) -> list[str]:

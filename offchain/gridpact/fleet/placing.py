@@ -43,15 +43,10 @@ class Placed:
 
 
 def place(
-    rows: Judged,
-    horizon: Horizon,
-    options: LogOptions,
-    zone: tzinfo | None,
-    market: tzinfo,
-    thin: bool,
+    rows: Judged, horizon: Horizon, options: LogOptions, market: tzinfo, thin: bool
 ) -> Placed | None:
     """None if a forecast has no earlier day. With `thin`, an average is made of a sample."""
-    clock_s, kept, matters = _on_the_markets_clock(rows, zone, market, options)
+    clock_s, kept, matters = _on_the_markets_clock(rows, market, options)
     if options.averaged:
         placed = _averaged(rows, horizon, options, clock_s, thin)
     else:
@@ -62,14 +57,14 @@ def place(
 
 
 def _on_the_markets_clock(
-    rows: Judged, zone: tzinfo | None, market: tzinfo, options: LogOptions
+    rows: Judged, market: tzinfo, options: LogOptions
 ) -> tuple[Floats, Keep, bool]:
     """The arrivals, what they keep, and whether the other choice would give other times.
 
     A fleet that buys in the market keeps its moments. A log borrowed from elsewhere keeps its
     clock times, since drivers come home in the evening everywhere. UTC is nobody's clock.
     """
-    moments = to_clock(rows.arrival_s, market)
+    zone, moments = rows.sessions.zone, to_clock(rows.arrival_s, market)
     if zone is None:  # the log's offsets show the fleet's clock
         stated = np.nan_to_num(rows.offset_s).any() & ~np.isnan(rows.offset_s)
         own = np.where(stated, rows.arrival_s + rows.offset_s, moments)

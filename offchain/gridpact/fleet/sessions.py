@@ -1,25 +1,25 @@
 """The rows of a charging log as arrays, in kWh and kW. Nothing is judged or dropped here."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import timedelta, timezone, tzinfo
-from itertools import chain
+from datetime import tzinfo
+from itertools import chain, repeat
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from gridpact.errors import InputError, option
-from gridpact.files.cells import CellError, is_missing, quote
+from gridpact.files.cells import MISSING, CellError, quote
 from gridpact.files.grids import Row, is_workbook
-from gridpact.files.headers import Column
 from gridpact.files.records import grids_or_records
 from gridpact.files.table import Table, find_table
 from gridpact.files.text import File, read_bytes
+from gridpact.files.time_columns import cell_zones
 from gridpact.files.times import DAY_S, Stamps, parse_times
 from gridpact.files.unused import unread_sheets
-from gridpact.files.zones import PLACE, is_a_place, read_zone, to_clock, to_utc
+from gridpact.files.zones import PLACE, is_a_place, to_clock, to_utc
 from gridpact.fleet.amounts import LARGEST_KILO_MEDIAN
 from gridpact.fleet.layout import Layout, choose_layout
 from gridpact.fleet.options import LogOptions
@@ -34,7 +34,6 @@ _LEAST_KWH = 0.1  # that the largest session of any log takes
 _ROUNDING_KWH = 0.16  # of an energy and two readings with one decimal
 _CLOCK_SLACK_S = 2 * 3600
 _HEADING_BYTES = 1000  # in which a header or an envelope may name a zone
-_COUNTED_OFFSET = re.compile(r"(?!(?:[+-]0|\+1)\d{3}$)[+-]?\d+(?:[.,]\d*)?")  # not +0100
 _A_ZONE = re.compile(rf"\b(?:UTC|GMT)\b|{PLACE.pattern}")
 
 
@@ -62,6 +61,10 @@ class Sessions:
         """The UTC offset of each row that has a time: the arrival's, or else the departure's."""
         arrival, departure = self.arrival, self.departure
         return np.where(np.isnan(arrival.clock_s), departure.offset_s, arrival.offset_s)
+
+    def describe_columns(self) -> str:
+        units = {role: f" in {unit}" for role, unit in self.units.items()}
+        return ", ".join(f"{r} {quote(h)}{units.get(r, '')}" for r, h in self.columns.items())
 
 
 def read_sessions(path: File, options: LogOptions, progress: Progress) -> Sessions:
@@ -156,14 +159,14 @@ def _apply_zones(
         if time and time.zone:
             _read_in(stamps, time.zone, np.flatnonzero(np.isnan(stamps.offset_s)))
         if column := layout.zones.get(role):
-            cells = column.cells_in(table)
-            zones = {cell: _zone(table, column, cell, options) for cell in dict.fromkeys(cells)}
-            distinct = list(dict.fromkeys(filter(None, zones.values())))
+            remedy = "" if options.timezone else f"Give the fleet's zone with {option('timezone')}."
+            zones = cell_zones(table, column.key, remedy, column.header.lower(), *MISSING)
+            distinct, cells = list(dict.fromkeys(zones.values())), column.cells_in(table)
             named |= set(distinct)
             if len(distinct) == 1 and is_a_place(distinct[0]):
                 continue  # the fleet's zone, which a flag overrules
-            codes = {cell: distinct.index(zone) if zone else -1 for cell, zone in zones.items()}
-            zone_of = np.fromiter(map(codes.__getitem__, cells), np.int64, len(cells))
+            codes = {cell: distinct.index(zone) for cell, zone in zones.items()}
+            zone_of = np.fromiter(map(codes.get, cells, repeat(-1)), np.int64, len(cells))
             for code, zone in enumerate(distinct):
                 _read_in(stamps, zone, np.flatnonzero(zone_of == code))
     only = named.pop() if len(named) == 1 else None
@@ -178,24 +181,6 @@ def _read_in(stamps: Stamps, zone: tzinfo, rows: Ints) -> None:
     stamps.offset_s[rows] = stamps.clock_s[rows] - utc
 
 
-def _zone(table: Table, column: Column, cell: str, options: LogOptions) -> tzinfo | None:
-    if is_missing(cell) or cell.strip() == column.header:
-        return None
-    zone, problem = read_zone(cell), "is not a time zone or a UTC offset"
-    if _COUNTED_OFFSET.fullmatch(cell.strip()):  # in hours, minutes or seconds
-        number = float(cell.replace(",", "."))
-        offset = number * (3600 if abs(number) <= 14 else 60 if abs(number) <= 840 else 1)
-        valid = abs(offset) <= 50_400 and offset % 900 == 0
-        zone = timezone(timedelta(seconds=offset)) if valid else None
-        if number in (-60, -120):
-            zone, problem = None, "could be behind UTC or, as JavaScript counts, ahead of it"
-    if zone is None and not options.timezone:
-        remedy = f"Give the fleet's zone with {option('timezone')}."
-        row = column.cells_in(table).index(cell)
-        raise table.error(row, column.key, f"{quote(cell)} {problem}. {remedy}")
-    return zone
-
-
 def _check_unit(source: str, layout: Layout, kwh: Floats, unit: str) -> None:
     positive = kwh[kwh > 0]
     if positive.size and (positive.max() < _LEAST_KWH or np.median(positive) > LARGEST_KILO_MEDIAN):
@@ -206,33 +191,29 @@ def _check_unit(source: str, layout: Layout, kwh: Floats, unit: str) -> None:
         )
 
 
-def _meter_warning(table: Table, layout: Layout, kwh: Floats) -> list[str]:
+def _meter_warning(table: Table, layout: Layout, kwh: Floats) -> Iterator[str]:
     metered = np.full(len(kwh), np.nan)
     with suppress(InputError):  # readings that are not used may be unreadable
         metered = layout.readings.read(table)[0] if layout.readings else metered
     known = metered > 0
     rounding = 1 if (metered[known] % 1 == 0).all() else _ROUNDING_KWH
     rows = np.flatnonzero(known & (np.abs(kwh - metered) > rounding + 0.01 * metered))
-    if not rows.size:
-        return []
-    return [
-        f"the energy {quote(str(layout.energy))} disagrees with the meter readings in "
-        f"{rows.size:,} of the rows, first in row {table.row_numbers[rows[0]]} "
-        f"({kwh[rows[0]]:g} kWh against {metered[rows[0]]:g}): to use the readings, give "
-        f"{option('energy_column', str(layout.readings))}"
-    ]
+    for row in rows[:1]:
+        yield (
+            f"the energy {quote(str(layout.energy))} disagrees with the meter readings in "
+            f"{rows.size:,} of the rows, first in row {table.row_numbers[row]} ({kwh[row]:g} kWh "
+            f"against {metered[row]:g}): to use the readings, give "
+            f"{option('energy_column', str(layout.readings))}"
+        )
 
 
-def _swap_warning(begins: Floats, ends: Floats, swapped: int) -> tuple[str, ...]:
-    if swapped:
-        return (f"put right {swapped:,} dates in which a spreadsheet had swapped day and month",)
+def _swap_warning(begins: Floats, ends: Floats, swapped: int) -> Iterator[str]:
     # A spreadsheet turns the first days of March into the 3rd of one month after another.
     seconds = np.concatenate([begins[:1000], ends[:1000]])
     days = np.unique(seconds[np.isfinite(seconds)] // DAY_S).astype("datetime64[D]")
     of_month = set((days - days.astype("datetime64[M]")).astype(int).tolist())
-    if len(days) < 3 or len(of_month) > 1 or max(of_month) >= 12:
-        return ()
-    return (
-        f"every date is on day {max(of_month) + 1} of a month, so day and month may be swapped: "
-        f"check the dates, and {option('date_order')}",
-    )
+    if swapped:
+        yield f"put right {swapped:,} dates in which a spreadsheet had swapped day and month"
+    elif len(days) > 2 and len(of_month) == 1 and (day := max(of_month) + 1) <= 12:
+        remedy = f"check the dates, and {option('date_order')}"
+        yield f"every date is on day {day} of a month, so day and month may be swapped: {remedy}"

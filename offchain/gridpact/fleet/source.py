@@ -3,33 +3,24 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import tzinfo
-from functools import partial
 
 from gridpact.errors import InputError, option
 from gridpact.files.cells import fold
 from gridpact.files.grids import grids
 from gridpact.files.text import File, read_bytes
-from gridpact.fleet.options import LogOptions
+from gridpact.fleet.log import LogOptions, fleet_from_log
 from gridpact.fleet.table import read_requirements
 from gridpact.model.horizon import Horizon
 from gridpact.model.requirements import Requirements
-from gridpact.model.types import Progress, no_progress
 
 _TABLE_COLUMNS = {"earliestmwh", "latestmwh", "limitmwh"}
 _MAX_TABLE_BYTES = 10_000_000
 
 
 def read_fleet(
-    path: File,
-    horizon: Horizon,
-    options: LogOptions,
-    *,
-    summed: bool = False,
-    market_zone: tzinfo | None = None,
-    forecast_if_earlier: bool = False,
-    progress: Progress = no_progress,
+    path: File, horizon: Horizon, options: LogOptions, market_zone: tzinfo | None, summed: bool
 ) -> tuple[Requirements, Sequence[str], Sequence[str]]:
-    """The fleet, with the notes and the warnings from reading it."""
+    """The fleet, with the notes and the warnings from reading it. An earlier log is forecast."""
     if is_table(path):
         if given := sorted(options.model_fields_set):
             raise InputError(
@@ -37,10 +28,9 @@ def read_fleet(
                 "Leave it out, or give the log."
             )
         return read_requirements(path, horizon, may_be_idle=True), (), ()
-    from gridpact.fleet.log import fleet_from_log  # its vocabulary takes time to load
-
-    read = partial(fleet_from_log, summed=summed, forecast_if_earlier=forecast_if_earlier)
-    found = read(path, horizon, options, progress, market_zone)
+    found = fleet_from_log(
+        path, horizon, options, market_zone=market_zone, summed=summed, forecast_if_earlier=True
+    )
     return found.requirements, found.notes, found.warnings
 
 

@@ -1,12 +1,9 @@
 """The requirements table: reading it, checking that it can be met, and writing it."""
 
-from contextlib import suppress
-from pathlib import Path
-
 import numpy as np
 
 from gridpact.errors import InputError
-from gridpact.files.output import csv_text, write_file
+from gridpact.files.output import csv_text
 from gridpact.files.series import horizon_of
 from gridpact.files.table import Table
 from gridpact.files.text import File
@@ -61,13 +58,6 @@ def requirements_csv(requirements: Requirements) -> str:
         ("start", *_AMOUNTS),
         ([start, *(_decimal(float(mwh)) for mwh in amounts)] for start, *amounts in rows),
     )
-
-
-def write_requirements(path: Path, requirements: Requirements, *, made_from: Path) -> None:
-    with suppress(OSError):
-        if path.samefile(made_from):
-            raise InputError(f"{path}: is the log that was read. Write the table to another file.")
-    write_file(path, requirements_csv(requirements))
 
 
 def _decimal(mwh: float) -> str:

@@ -222,8 +222,7 @@ def _one(role: str, times: list[Timestamp]) -> Timestamp | None:
     if len(times) < 2:
         return times[0] if times else None
     # The period of a report is the same in every row.
-    times = prefer(times, lambda time: len(set(filter(None, time.cells()))) == 1)
-    times = prefer(times, lambda time: time.rank)
+    times = prefer(times, lambda t: len(set(filter(None, t.cells()))) == 1, lambda t: t.rank)
     clock, utc = seconds(*times)
     zoned = np.array([np.isfinite(row).any() for row in utc])
     first = int(zoned.argmax())

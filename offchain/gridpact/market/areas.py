@@ -2,13 +2,13 @@
 
 import re
 import tomllib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache, lru_cache
 from importlib.resources import files
 
 from gridpact.errors import InputError
 from gridpact.files.cells import fold, listed, quote, words
-from gridpact.files.headers import Header
+from gridpact.files.headers import Header, prefer
 from gridpact.files.units import currency_in, without_unit
 from gridpact.market.settings import PriceOptions
 
@@ -34,19 +34,18 @@ def pick(
     labels: Sequence[str], options: PriceOptions, source: str, key: str, usual: str = ""
 ) -> str:
     """The wanted one among price columns or areas. The option `key` settles a tie."""
-    area, left = options.area, list(labels)
-    tests: list[Callable[[str], object]] = [
-        lambda label: fold(label) == fold(area or "?"),
-        lambda label: is_area(label, area),
-        lambda label: fold(label) == "price",
-        lambda label: not Header(label).says("lesser_price"),
-        lambda label: currency_in(label) in ("EUR", None),
-        lambda label: fold(without_unit(label)) == "price",
-        lambda label: Header(label).says("day_ahead"),
-        lambda label: not area and is_area(label, usual or options.country),
-    ]
-    for is_likelier in tests:
-        left = (left[1:] and list(filter(is_likelier, left))) or left
+    area = options.area
+    left = prefer(
+        labels,
+        lambda label: fold(label) != fold(area or "?"),
+        lambda label: not is_area(label, area),
+        lambda label: fold(label) != "price",
+        lambda label: Header(label).says("lesser_price"),
+        lambda label: currency_in(label) not in ("EUR", None),
+        lambda label: fold(without_unit(label)) != "price",
+        lambda label: not Header(label).says("day_ahead"),
+        lambda label: bool(area) or not is_area(label, usual or options.country),
+    )
     if len(left) > 1:
         raise no_single_series(left, options, source, key)
     return left[0]

@@ -1,12 +1,10 @@
 """Writing a price-impact table: `start,price,slope,curvature`, and `fitted_mwh` if known."""
 
-from collections.abc import Sequence
 from datetime import tzinfo
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from gridpact.errors import InputError
-from gridpact.files.output import csv_text, write_file
+from gridpact.files.output import csv_text
 from gridpact.model.impact import PriceImpact
 
 EXAMPLE_TABLE = Path(__file__).parents[1] / "examples" / "prices.csv"
@@ -31,11 +29,3 @@ def table_text(impact: PriceImpact, zone: tzinfo | None = None) -> str:
     if isinstance(zone, ZoneInfo) and not any(start.utcoffset() for start in starts):
         rows = [row | {"market_timezone": zone.key} for row in rows]
     return csv_text(list(rows[0]), (list(row.values()) for row in rows))
-
-
-def write_table(
-    path: Path, impact: PriceImpact, inputs: Sequence[Path] = (), zone: tzinfo | None = None
-) -> None:
-    if path.resolve() in {source.resolve() for source in inputs}:
-        raise InputError(f"{path}: is also an input, and would be lost. Choose another path.")
-    write_file(path, table_text(impact, zone))
