@@ -1,6 +1,5 @@
 """`gridpact statement`: each member's bill and the payments between them, from pacts' archives."""
 
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,7 +17,6 @@ from gridpact.cli.console import (
     warn,
 )
 from gridpact.cli.flags import DevAccount, Keystore, given_key
-from gridpact.errors import InputError
 
 if TYPE_CHECKING:
     from gridpact.billing.period import Period
@@ -88,7 +86,7 @@ def statement(
     """
     from gridpact.api.settlement import settle_archives
     from gridpact.files.config import check_flags
-    from gridpact.files.output import check_folder, write_file
+    from gridpact.files.output import check_folder, protect_inputs, write_file
     from gridpact.market.bids import BidOptions
     from gridpact.market.settings import PriceOptions
 
@@ -113,7 +111,8 @@ def statement(
     with progress() as report:
         period = settle_archives(archives, bought, prices, price_options, bids, report, key)
     files = _files(period, output, out)
-    _spare_inputs(list(files), [*archives, *(a / "pact.json" for a in archives), *bought, *prices])
+    for path in files:
+        protect_inputs(path, [*archives, *(a / "pact.json" for a in archives), *bought, *prices])
     for path, text in files.items():
         write_file(path, text)
     if json:
@@ -144,14 +143,6 @@ def _files(period: "Period", output: Path | None, out: Path | None) -> dict[Path
         files[out / "payments.csv"] = period.payments_csv()
         files[out / "statement.html"] = page()
     return files
-
-
-def _spare_inputs(outputs: list[Path], inputs: list[Path]) -> None:
-    for output in outputs:
-        for given in inputs:
-            with suppress(OSError):
-                if output.samefile(given):
-                    raise InputError(f"{output}: is also an input. Write the statement elsewhere.")
 
 
 def _print_period(period: "Period") -> None:

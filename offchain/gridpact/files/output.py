@@ -15,11 +15,8 @@ _LONGEST_STEM = 60  # characters, which at four bytes each still fit a file name
 
 
 def write_file(path: Path, content: str | bytes, inputs: Iterable[Path] = ()) -> None:
-    """Replace `path` in one step, creating its folder if need be, unless it is among `inputs`."""
-    for source in inputs:
-        with suppress(OSError):
-            if path.samefile(source):
-                raise InputError(f"{path}: is also an input, and would be lost. Choose another.")
+    """Replace `path` in one step, creating its folder if need be."""
+    protect_inputs(path, inputs)
     draft = path.parent / f".gridpact-{uuid4().hex}.tmp"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -33,6 +30,13 @@ def write_file(path: Path, content: str | bytes, inputs: Iterable[Path] = ()) ->
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def protect_inputs(output: Path, inputs: Iterable[Path]) -> None:
+    for given in inputs:
+        with suppress(OSError):
+            if output.samefile(given):
+                raise InputError(f"{output}: is also an input, and would be lost. Write elsewhere.")
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -105,7 +105,10 @@ def to_utf8(data: bytes, name: str) -> bytes:
         raise InputError(
             f"{name}: is an HTML page, not data, as a failed download leaves. Download it again."
         )
-    return data if _is_utf8(data) else _NON_ASCII.sub(lambda run: _recode(run[0]), data)
+    if _is_utf8(data):
+        return data
+    cut = _HEAD_BYTES if data[_HEAD_BYTES:].isascii() else len(data)  # often just a header is not
+    return _NON_ASCII.sub(lambda run: _recode(run[0]), data[:cut]) + data[cut:]
 
 
 def _wide_encoding(data: bytes) -> str | None:

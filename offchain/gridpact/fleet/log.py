@@ -117,7 +117,7 @@ def _check_length(hours: float, options: LogOptions) -> None:
 def _fleet(
     rows: Judged, market: tzinfo, horizon: Horizon, options: LogOptions, summed: bool, idle: bool
 ) -> LogFleet:
-    """With `idle`, a day with no energy is an answer. A forecast of none always is."""
+    """A forecast of no energy is an answer, as for an office on a Sunday. So is an `idle` day."""
     sessions, placed = rows.sessions, place(rows, horizon, options, market, thin=not summed)
     fleet = placed and _requirements(sessions.source, placed, horizon, summed)
     if not (placed and fleet and (fleet.energy_mwh or placed.forecast or idle)):

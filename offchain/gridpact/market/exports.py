@@ -68,6 +68,8 @@ def read_export(
             warnings.append(
                 f"no header says price, so column {quote(header)} is taken for it. "
                 f"Confirm it or choose another with {option('price_column')}."
+                + f" Unless it is by the MWh, give {option('price_unit')}."
+                * (scale == 1)
             )
         if SEQUENCE_2.search(first_cell(table, "sequence")):
             warnings.append("its prices are of sequence 2, another exchange's auction (EXAA's).")
@@ -75,11 +77,19 @@ def read_export(
         notes.append("the times have no UTC offset, and are read on the market's clock")
     periods = _periods(table, timing, values, notes, warnings)
     start_s, minutes = periods[:, :2].astype(np.int64).T
-    offset_s = None if assumed or isinstance(timing.zone, ZoneInfo) else periods[:, 2]
-    iberian = not is_abroad(" ".join([header, *names, *(h for h in table.header if "BZN" in h)]))
-    about_file = offset_s, assumed and zone is None, iberian, currency
-    remarks = (*notes,), (*timing.warnings, *warnings)
-    return Series(table.source, start_s, minutes, periods[:, 3:], zone, *about_file, *remarks)
+    return Series(
+        table.source,
+        start_s,
+        minutes,
+        periods[:, 3:],
+        zone,
+        offset_s=None if assumed or isinstance(timing.zone, ZoneInfo) else periods[:, 2],
+        assumed=assumed and zone is None,
+        iberian=not is_abroad(" ".join([header, *names, *(h for h in table.header if "BZN" in h)])),
+        currency=currency,
+        notes=(*notes,),
+        warnings=(*timing.warnings, *warnings),
+    )
 
 
 def _description(found: TimedTable, names: list[str], scale: float, timing: Timing) -> str:

@@ -1,30 +1,26 @@
 """OMIE's day-ahead curve files (`curva_pbc`), in every layout since 2009."""
 
-import io
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from functools import partial
 from itertools import product
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
 from gridpact.errors import InputError
 from gridpact.files.cells import fold
-from gridpact.files.grids import grids
-from gridpact.files.table import NotTheHeader, Table, find_table
+from gridpact.files.columns import read_columns
+from gridpact.files.table import NotTheHeader, Table
 from gridpact.files.text import to_utf8
 from gridpact.files.times import parse_times
 from gridpact.market.curves import Book
 from gridpact.market.slots import Span
 from gridpact.model.calendar import period_minutes, period_start, periods_in
 from gridpact.model.types import Floats, Ints
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 Country = Literal["ES", "PT"]
 
@@ -49,7 +45,6 @@ _CURVES = {"VO": "offered sell", "VC": "matched sell", "CC": "matched buy"}
 _STEP_ORDERS = ("", "S", "C02")
 _CAP_CENT_KWH = 18.03
 _LAST_CENT_YEAR = 2010
-_HEAD_BYTES = 16_384
 _CLOSING_ROW = re.compile(rb'[\r\n][" ]*[;,\t|][;,\t|" ]*[\r\n\x1a ]*\Z')
 
 # Row indices by day, period and area, and then by side and state, as in `_CURVES`.
@@ -66,17 +61,20 @@ class Period(Span):
 
 def read_curves(data: bytes, label: str, country: Country) -> list[Period]:
     """The periods in one file. Where the market splits, the curves are those of `country`."""
-    table, frame = _read_rows(to_utf8(data, label), label)
-    sizes, size_of = _distinct(table, frame, ["quantity"])
+    data = to_utf8(data, label)
+    # Nothing else shows a cut between two rows, which would quietly shorten the last curve.
+    if not _CLOSING_ROW.search(data[-1000:]):
+        raise InputError(f"{label}: cut off; the closing row of semicolons is missing. {AGAIN}")
+    columns = read_columns(data, label, _choose)
+    (sizes, size_of), (levels, level_of) = columns.distinct("quantity"), columns.distinct("price")
     sizes.check("quantity", sizes.numbers("quantity") < 0, f"is negative. {AGAIN}")
-    levels, level_of = _distinct(table, frame, ["price"])
-    kinds, kind_of = _distinct(table, frame, list(table.cells.keys() - {"quantity", "price"}))
+    kinds, kind_of = columns.distinct(*columns.keys.keys() - {"quantity", "price"})
     groups, price = _group(kinds, kind_of), levels.numbers("price")
     in_cents = _in_cents(levels.cells["price"], price, min(groups)[0])
     price = (np.round(price * 10, 6) if in_cents else price)[level_of]
     quantity, labelled = sizes.numbers("quantity")[size_of], "Q" in kinds.cells["period"][0].upper()
     quarters = labelled or max(period for _, period, _ in groups) > MOST_HOURS
-    hourly = fold(table.titles["period"]) == "hora"
+    hourly = fold(kinds.titles["period"]) == "hora"
     periods = []
     for day, period in sorted({key[:2] for key in groups}):
         minutes = 15 if quarters else 60 if hourly else period_minutes(day)
@@ -91,47 +89,7 @@ def read_curves(data: bytes, label: str, country: Country) -> list[Period]:
     return periods
 
 
-def _read_rows(data: bytes, label: str) -> tuple[Table, "DataFrame"]:
-    """The table's head, and all its rows by their numbers. A day has half a million."""
-    import pandas as pd  # slow to import
-
-    # Nothing else shows a cut between two rows, which would quietly shorten the last curve.
-    if not (end := _CLOSING_ROW.search(data, max(len(data) - 1000, 0))):
-        raise InputError(f"{label}: cut off; the closing row of semicolons is missing. {AGAIN}")
-    head = grids(b"\n".join(data[:_HEAD_BYTES].splitlines()[:-1]) + b"\n", label)[0]
-    table = find_table([head], label, _choose)
-    first, places = table.row_numbers[0], _choose(table.header)
-    try:
-        frame = pd.read_csv(
-            io.BytesIO(data[: end.start()].replace(b"\r\n", b"\n").replace(b"\r", b"\n")),
-            sep=head.separator,
-            header=None,
-            skiprows=first - 1,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-            na_filter=False,
-            dtype=object,
-        ).astype("category")
-    except pd.errors.ParserError:
-        frame = pd.DataFrame()
-    if not max(places.values()) < frame.shape[1] <= len(table.header):  # uneven rows
-        table = find_table(grids(data, label), label, _choose)
-        return table, pd.DataFrame(dict(table.cells), list(table.row_numbers))
-    frame = (
-        frame[list(places.values())].set_axis(list(places), axis=1).set_axis(frame.index + first)
-    )
-    return table, frame[(frame != "").any(axis=1)]
-
-
-def _distinct(table: Table, frame: "DataFrame", names: list[str]) -> tuple[Table, Ints]:
-    """The first row with each combination of these cells, and every row's place among those."""
-    first = frame[names].drop_duplicates()
-    places = frame.groupby(names, observed=True, sort=False).ngroup()
-    cells = {name: first[name].tolist() for name in names}
-    return replace(table, cells=cells, row_numbers=first.index.tolist()), np.asarray(places)
-
-
-def _choose(headers: Sequence[str], _below: object = None) -> dict[str, int]:
+def _choose(headers: Sequence[str], _below: object) -> dict[str, int]:
     pairs = product(_COLUMNS.items(), enumerate(map(fold, headers)))
     chosen = {name: n for (name, (_, fits)), (n, header) in pairs if re.fullmatch(fits, header)}
     for name, (header, _) in _COLUMNS.items():

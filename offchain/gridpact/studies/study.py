@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryFile
 
 from gridpact.errors import InputError
-from gridpact.files.output import csv_text, write_file
+from gridpact.files.output import csv_text, protect_inputs, write_file
 from gridpact.model.impact import PriceImpact, nights, range_warning
 from gridpact.protocol.names import CONTRACT_VERSION
 from gridpact.protocol.versions import find_spec
@@ -63,9 +63,7 @@ class Study:
 
     def check_folder(self, folder: Path, inputs: Sequence[Path]) -> None:
         """Refuse before the work, not after it."""
-        table = folder / f"{self.name}.csv"
-        if table.resolve() in {path.resolve() for path in inputs}:
-            raise InputError(f"{table}: is also an input, and would be lost. Choose another --out.")
+        protect_inputs(folder / f"{self.name}.csv", inputs)
         try:
             folder.mkdir(parents=True, exist_ok=True)
             TemporaryFile(dir=folder).close()
