@@ -3,7 +3,7 @@
 import csv
 import json
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, timezone
 from decimal import Decimal
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -284,6 +284,16 @@ def test_a_bad_table_gets_one_message_that_names_the_place(cli, day, tmp_path, p
     assert (done.returncode, done.stdout) == (2, "")
     assert "b.csv" in done.stderr
     assert problem in done.stderr
+
+
+def test_a_doubt_about_a_tables_times_reaches_the_statement(settled, day, tmp_path):
+    header, *rows = rows_of(day[0] / "schedules.csv")
+    first, bought = datetime.fromisoformat(rows[0][0]), {row[0]: row[1:] for row in rows}
+    starts = [first.replace(hour=0) + timedelta(hours=n) for n in range(48)]
+    nothing, eastern = [0] * len(header[1:]), timezone(first.utcoffset() + timedelta(hours=1))
+    days = [[s.astimezone(eastern), *bought.get(s.isoformat(), nothing)] for s in starts]
+    table = save(tmp_path / "b.csv", [["time", *header[1:]], *days])
+    assert "may be the ends" in str(settled(day[0], "--bought", table)["warnings"])
 
 
 def test_the_repeated_hour_is_told_by_its_offset_or_its_order(cli, settled, tmp_path):

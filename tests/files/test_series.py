@@ -71,3 +71,24 @@ def test_a_reader_that_has_no_options_names_none():
     rows = [(f"2025-11-{4 + hour // 24:02} {hour % 24}:00", 1) for hour in range(1, 25)]
     with pytest.raises(InputError, match=r"ends of their periods. Head the column 'start' or"):
         energy(table("time,limit", rows))
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("time,limit,unit", [4000, "kW"]),
+        ("Cleared volumes (kW)\ntime,limit", [4000]),
+        ("time,limit\n,kW", [4000]),
+        ("Limits of the 5 kW site, in MWh\ntime,limit", [1]),
+    ],
+)
+def test_a_unit_in_a_column_a_title_or_a_second_header_row_is_used(header, cells):
+    quarters = make_horizon(datetime(2025, 11, 18), 1, 15, MARKET_ZONE)
+    file = table(header, [(start, *cells) for start in quarters.starts])
+    assert energy(file, quarters).tolist() == [1] * 4
+
+
+def test_rows_in_different_units_are_refused():
+    rows = [(start, 1, ("kW", "MW")[n % 2]) for n, start in enumerate(NIGHT.starts)]
+    with pytest.raises(InputError, match="several units: 'kW', 'MW'"):
+        energy(table("time,limit,unit", rows))

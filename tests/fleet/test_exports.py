@@ -21,6 +21,11 @@ READ = [
     "Date de début={a:%d/%m/%Y};Heure de début={a:%Hh%M};Date de fin={d:%d/%m/%Y};"
     "Heure de fin={d:%Hh%M};Quantité d'énergie={e}",
     "Du={a};Au={d};Consommation={e}",
+    "Start={a};Charge end={full};Kabel gezogen={d};kWh={e}",
+    "Starttid={a};Laddning slut={full};Urkopplad={d};kWh={e}",
+    "Start={a};Duration={hms};Uploaded={late};kWh={e}",
+    "Start={a};Ladedauer=01:00;Belegungsdauer={hms};kWh={e}",
+    "Alku={a};Loppu={d};Mittarilukema alussa={before};Mittarilukema lopussa={after}",
     "Branchement={a};Fin de charge={full};Débranchement={d};Énergie délivrée={e}",
     "Inizio ricarica={a};Fine ricarica={d};Energia erogata (kWh)={e};Importo={cost}",
     "Data/ora inizio={a};Data/ora fine={d};kWh erogati={e}",
@@ -150,7 +155,7 @@ REFUSED = {
     f"{T};Cena kWh=0.29": "too small",
     f"{T};Sazba kWh=7.5": "the same in every session",
     f"Start={{a}};End={{full}};Parking end={{d}};{E}": "could be the departure",
-    f"Początek={{a}};Koniec={{d}};Rozliczono={{late}};{E}": "which column holds the arrival",
+    f"Kezdet={{a}};Vége={{d}};Elszámolva={{late}};{E}": "which column holds the arrival",
     f"{T};Energy (kWh)={{wh}}": "--energy-unit",
     f"{T};Energy (Wh)={{e}}": "--energy-unit",
     f"{T};{E};Moc umowna kW=150": "may not be the charger's.*--power-column",
@@ -211,7 +216,7 @@ def test_a_small_running_total_gets_a_warning(from_log):
 @pytest.mark.parametrize(
     ("above", "layout", "warning"),
     [
-        ("", f"Koniec={{d}};Początek={{a}};{E}", "'Początek' for the arrival"),
+        ("", f"Vége={{d}};Kezdet={{a}};{E}", "'Kezdet' for the arrival"),
         ("", f"{T};Energía P1={{e}}", "'Energía P1' for the energy"),
         ("", f"{T};{E};Moc kW=7.4", "'Moc kW' for the power"),
         ("", f"Start={{a}};Charge end={{d}};Idle minutes=20;{E}", "'Idle minutes' is not added"),

@@ -51,7 +51,9 @@ def test_every_layout_gives_the_true_prices(tmp_path_factory, layout, first, len
     history = read_prices([path])
     assert rows_of(history) == rows
     assert f"{history.starts()[0]:%F %R}" == f"{first} 00:00"
-    assert not history.warnings or layout == "pandas"
+    # Numbered from 1 to 24 after a day of quarters, the last day could also be six hours.
+    doubtful = layout == "omie_accumulated" and (lengths[2] or lengths[1]) == 15
+    assert not history.warnings or layout == "pandas" or doubtful
 
 
 @pytest.mark.parametrize("across", [True, False])

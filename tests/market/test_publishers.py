@@ -269,6 +269,15 @@ SHOWN_BY_THE_FILE = {
     "pandas' JSON": document('{"price":{@}}', '"{unix}000":{p}'),
     "JSON lines": lines("", '{{"start":"{s}","price":{p}}}'),
     "no header": lines("", "{us:%FT%TZ},{s:%R},Eastern,{p}"),
+    "a zone in the title": lines("# All times in UTC\ntime,price", "{us:%F %R},{p}"),
+    "a title with its own time": lines("Time of export 09:30 UTC\ntime,price", "{s:%F %R},{p}"),
+    "a country's time": lines("Time (Finnish time),price", "{s:%F %R},{p}", TALLINN),
+    "an end of 00:00 on the same date": lines("Date,Heure de fin,Prix", "{s:%F},{e:%R},{p}"),
+    "ends in Polish": lines("Koniec okresu,Cena", "{e:%F %R},{p}"),
+    "ranges with an h": lines("date,period,price", "{s:%F},{s:%R}h - {e:%R}h,{p}"),
+    "bare pairs": document('{"series":[@]}', "[{unix}000,{p}]"),
+    "prices by time": document("{@}", '"{s}":{p}'),
+    "deep in a list": document('{"homes":[{"a":{"b":{"c":[@]}}}]}', '{{"at":"{s}","price":{p}}}'),
     "records by time": document('{"data":{@}}', '"{s}":{{"price":{p}}}'),
 }
 
@@ -530,3 +539,59 @@ def test_lists_deep_in_a_document_are_told_apart_by_their_last_keys(read):
 def test_json_gives_the_same_prices_when_it_is_long_enough_to_stream(read, monkeypatch, envelope):
     monkeypatch.setattr(timed_table, "_LONG_JSON_BYTES", 100)
     assert rows_of(read(document(envelope, '{{"start":"{s}","price":{p}}}')(DAY))) == DAY
+
+
+@pytest.mark.parametrize(("first", "last"), [(48, 144), (88, 120), (0, 144)])
+def test_a_last_day_that_stops_early_keeps_the_periods_of_the_day_before(read, first, last):
+    rows = true_prices(date(2025, 11, 18), [15, 15])
+    body = [f"2025-11-{18 + n // 96},{n % 96 + 1},{row[2]}" for n, row in enumerate(rows)]
+    assert rows_of(read(["Fecha,Periodo,Precio", *body[first:last]])) == rows[first:last]
+    assert "read as hours" in read(["Fecha,Periodo,Precio", *body[:120]]).warnings[0]
+
+
+def test_a_date_in_a_merged_cell_holds_for_its_day(read):
+    rows = true_prices(date(2025, 11, 18), [60, 60])
+    days = ["2025-11-18", *[""] * 23, "2025-11-19", *[""] * 23]
+    body = [f"{days[n]},{n % 24:02}:00,{row[2]}" for n, row in enumerate(rows)]
+    assert rows_of(read(["Date,Time,Price", *body])) == rows
+
+
+def test_times_just_before_the_hour_are_asked_about_and_then_read_as_ends(read):
+    body = [f"{start + timedelta(minutes=59, seconds=11)},{price}" for start, _, price in DAY]
+    with pytest.raises(InputError, match=r"starts no period.*--timestamps end"):
+        read(["time,price", *body])
+    assert rows_of(read(["time,price", *body], timestamps="end")) == DAY
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        ("Time (CET)", "3/4/2025 {s:%I:%M %p}"),
+        ("Datum", "3/4/25 {s:%R}"),
+        ("Data Date", "03/04/2025 {s:%R}"),
+    ],
+)
+def test_a_european_header_does_not_settle_an_american_date(read, header, cell):
+    text = list(lines(f"{header},price", f"{cell},{{p}}")(DAY))
+    with pytest.raises(InputError, match="--date-order"):
+        read(text)
+    assert rows_of(read(text, date_order="month-first")) == DAY
+
+
+@pytest.mark.parametrize(
+    "header", ["Locational Marginal Price", "Market Index Price", "HOEP", "MCP (Rs/MWh)", "¢/kWh"]
+)
+def test_the_price_of_a_distant_market_needs_a_clock(read, header):
+    with pytest.raises(InputError, match="--timezone"):
+        read(lines(f"time,{header}", "{s:%F %R},{c}")(DAY))
+
+
+def test_est_in_summer_is_pointed_out_and_an_offset_settles_it(read):
+    rows, zone = true_prices(date(2025, 7, 18), [60]), ZoneInfo("Etc/GMT+5")
+    assert "UTC-5" in read(lines("Time (EST),LMP", "{s:%F %R},{p}", zone)(rows)).warnings[0]
+    assert rows_of(read(lines("Time (UTC-5),LMP", "{s:%F %R},{p}", zone)(rows))) == rows
+
+
+def test_a_list_of_units_beside_parallel_lists_is_used(read):
+    hourly = {"time": [str(row[0]) for row in DAY], "price": [f"{row[2] / 10:.3f}" for row in DAY]}
+    assert rows_of(read([json.dumps({"units": {"price": "ct/kWh"}, "hourly": hourly})])) == DAY

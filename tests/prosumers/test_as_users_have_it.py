@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from dataclasses import astuple
 from datetime import date
 
@@ -11,7 +12,7 @@ import pytest
 from benchmarks.references.pools import edit
 from gridpact.errors import InputError
 from gridpact.prosumers import read_pool
-from tests.market.exports import lines, true_prices
+from tests.market.exports import MADRID, lines, true_prices, write
 
 DAY = "2025-03-05"
 
@@ -242,3 +243,23 @@ def test_a_load_whose_times_may_be_ends_is_asked_about(small):
         read_pool(small)
     edit(small, '"load.csv"', '{ file = "load.csv", timestamps = "end" }')
     assert read_pool(small).homes.load_kw[0, :2].tolist() == [0.1, 0.2]
+
+
+@pytest.mark.parametrize("first", [date(2025, 3, 29), date(2025, 10, 25)])
+@pytest.mark.parametrize("hour", [12, 24, 36])
+def test_local_times_and_numbered_hours_follow_a_clock_change(tmp_path, first, hour):
+    rows, counts = true_prices(first, [60] * 3), Counter()
+    times = [start.astimezone(MADRID) for start, _, _ in rows]
+    load = [f"{time:%F %R},{n % 5}" for n, time in enumerate(times)]
+    prices = ["date,hour,price"]
+    for time, (_, _, price) in zip(times, rows, strict=True):
+        counts[time.date()] += 1
+        prices.append(f"{time:%F},{counts[time.date()]},{price}")
+    write(tmp_path / "load.csv", ["start,load_kw", *load])
+    write(tmp_path / "prices.csv", prices)
+    settings = [f"start = {times[hour].isoformat()}", 'load = "load.csv"', "risk_aversion = 0"]
+    keys = ["[prices]", 'unit = "EUR/MWh"', 'mean = "prices.csv"']
+    pool = read_pool(write(tmp_path / "pool.toml", settings + keys))
+    day = range(hour, hour + 24)
+    assert 1000 * pool.prices.mean_per_kwh == pytest.approx([rows[n][2] for n in day])
+    assert pool.homes.load_kw[0].tolist() == [n % 5 for n in day]

@@ -21,17 +21,19 @@ _NAMES_SHOWN = 5
 _UNIT = re.compile(r"(?:(?<![^\W_])[km]wh?|mwh)\W*$", re.IGNORECASE)
 
 
-def read_bought(path: Path, terms: Terms, members: Collection[int]) -> dict[int, Ints]:
+def read_bought(
+    path: Path, terms: Terms, members: Collection[int], warnings: list[str]
+) -> dict[int, Ints]:
     """Each of `members`' watt-hours by slot."""
     series = read_series(path, partial(_choose, terms.names, members), terms.horizon)
+    warnings += [line for line in series.warnings if line not in warnings]
     most = MAX_TOTAL_ENERGY_WH // WH_PER_MWH
     bought = {}
     for member in members:
         # A name may itself end like a unit, as "Depot 2 MW" does.
         header = series.table.titles[str(member)]
         named = fold(header) != fold(terms.names[member]) and _UNIT.search(header)
-        unit = named[0] if named else "MWh"
-        energy_mwh = series.energy_mwh(str(member), unit=unit, most=most)
+        energy_mwh = series.energy_mwh(str(member), header=named[0] if named else "", most=most)
         bought[member] = np.rint(energy_mwh * WH_PER_MWH).astype(np.int64)
     return bought
 

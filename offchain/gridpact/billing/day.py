@@ -38,6 +38,7 @@ def settle_day(
     ledger, terms = audit.ledger, audit.ledger.terms
     plans, warnings = plans_wh(ledger), _doubts(audit)
     bought = purchases.energy_wh(terms, plans) if purchases else None
+    warnings += purchases.warnings if purchases else []
     price = prices.of(terms.horizon) if prices else None
     outside: dict[int, Ints] = {}
     if terms.grid:

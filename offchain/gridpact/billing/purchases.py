@@ -36,6 +36,7 @@ class Purchases:
 
     def __init__(self, paths: Sequence[Path]) -> None:
         self._bids = defaultdict[tuple[str, str], list[Path]](list)
+        self.warnings: list[str] = []  # from reading the tables
         self._tables: list[Path] = []
         self._times: dict[Path, TimedTable] = {}
         for path in paths:
@@ -49,7 +50,7 @@ class Purchases:
         """Each member's watt-hours by slot, or in each of a slot's equal `parts`."""
         if len(self._tables) == 1 and not self._bids:  # the reader says best what a table lacks
             whole = replace(terms, horizon=_split(terms.horizon, parts))
-            return read_bought(self._tables[0], whole, members)
+            return read_bought(self._tables[0], whole, members, self.warnings)
         starts = _split(terms.horizon, parts).starts
         bought = {member: np.full(len(starts), -1) for member in members}
         for path, member, slots, energy_wh in self._pieces(terms, members, parts):
@@ -94,7 +95,9 @@ class Purchases:
         for path in self._tables:
             slots, covered = self._covered(path, terms.horizon)
             if len(covered):
-                found = read_bought(path, replace(terms, horizon=_split(covered, parts)), members)
+                found = read_bought(
+                    path, replace(terms, horizon=_split(covered, parts)), members, self.warnings
+                )
                 yield from ((path, member, slots, wh) for member, wh in found.items())
         for path, member, slots, series in self._bid_series(terms, members):
             series = replace(series, horizon=_split(series.horizon, parts))

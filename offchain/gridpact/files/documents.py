@@ -18,6 +18,7 @@ from gridpact.files.records import Place, Record, json_decoder, records_grid
 _NEXT = re.compile(r"[^\s,]")
 _FIGURE_OR_TIME = re.compile(r"[-+]?[\d.,]+(?:[eE].*)?$|.*\d:\d\d")
 _DEEPEST = 8
+_NUMBERED = [f"column {n}" for n in range(1, HEAD_ROWS)]
 
 _Lists = dict[Place, list[tuple[Record, list[Record]]]]  # each part with its envelope's labels
 
@@ -36,7 +37,14 @@ def json_tables(data: bytes, name: str) -> dict[str, Grid]:
             raise InputError(f"{name}: {problem}. Download it again.") from None
         documents.append(document)
     lists: _Lists = defaultdict(list)
-    _collect(documents if documents[1:] else documents[0], (), {}, lists, _DEEPEST)
+    whole = documents if documents[1:] else documents[0]
+    _collect(
+        {"value": whole} if _is_indexed(whole) and _is_column(whole) else whole,
+        (),
+        {},
+        lists,
+        _DEEPEST,
+    )
     if not lists:
         raise InputError(f"{name}: holds no records. Download it again for a longer period.")
     first = islice(lists.items(), HEAD_ROWS)
@@ -53,7 +61,7 @@ def _collect(node: Any, place: Place, labels: Record, lists: _Lists, depth: int)
     if _is_indexed(node) and all(type(value) is dict for value in node.values()):
         node = [{"index": key} | value for key, value in node.items()]
     if type(node) is list and node and _is_column(node[0]) and type(node[0]) is list:
-        rows = [{str(n): cell for n, cell in enumerate(row)} for row in node if type(row) is list]
+        rows = [dict(zip(_NUMBERED, row, strict=False)) for row in node if type(row) is list]
         lists[place].append((labels, rows))
     elif type(node) is list:
         if records := [member for member in node if type(member) is dict]:
@@ -69,16 +77,18 @@ def _collect(node: Any, place: Place, labels: Record, lists: _Lists, depth: int)
             if type(value) is str and not key[:1].isdigit() and not _FIGURE_OR_TIME.match(value)
         }
         if columns := _columns(node):
-            rows = [dict(zip(columns, r, strict=True)) for r in zip(*columns.values(), strict=True)]
+            # A label with a column's name describes it, as a list of units does.
+            names = [f"{key} ({labels.pop(key)})" if key in labels else key for key in columns]
+            rows = [dict(zip(names, r, strict=True)) for r in zip(*columns.values(), strict=True)]
             lists[place].append((labels, rows))
         children = [(place if k[:1].isdigit() else (*place, k), v) for k, v in node.items()]
     for below, child in children if depth else ():
         _collect(child, below, labels, lists, depth - 1)
 
 
-def _holds_a_list(record: Record) -> bool:
-    inner = (value for value in record.values() if type(value) is dict)
-    return any(list in map(type, part.values()) for part in (record, *inner))
+def _holds_a_list(record: Record, depth: int = _DEEPEST) -> bool:
+    inner = (value for value in record.values() if type(value) is dict and depth)
+    return list in map(type, record.values()) or any(_holds_a_list(v, depth - 1) for v in inner)
 
 
 def _columns(node: Record) -> dict[str, list[Any]]:

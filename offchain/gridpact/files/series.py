@@ -3,17 +3,22 @@
 `timed_table` finds the columns and rows, and `timing` says when each row applies.
 """
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 
 import numpy as np
 
 from gridpact.errors import InputError
+from gridpact.files.cells import listed
+from gridpact.files.headers import Column, first_as, matching
+from gridpact.files.publishers import Publisher
 from gridpact.files.table import Table
 from gridpact.files.text import File
 from gridpact.files.time_columns import time_role
-from gridpact.files.timed_table import Chooser, SeriesOptions, TimedTable, read_timed_table
+from gridpact.files.timed_table import Chooser, TimedTable, by_name, read_timed_table
 from gridpact.files.timing import read_timing
 from gridpact.files.units import amount_unit
 from gridpact.model.clock import OwnClock
@@ -21,6 +26,8 @@ from gridpact.model.horizon import Horizon, SlotError
 from gridpact.model.types import Floats, Ints
 
 MAX_DAYS = 400  # in a table of slots
+
+_UNIT_IN_TITLE = re.compile(r"(?i)(?:[(\[]|\bin |\bunits?\W+)([km]wh?)\b(?!/)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +39,24 @@ class TimeSeries:
     edges_s: Floats  # each row's start and end in UTC, as two rows
     warnings: tuple[str, ...]
 
-    def energy_mwh(self, name: str, *, unit: str | None = None, most: float = np.inf) -> Floats:
+    @property
+    def unit(self) -> tuple[float, bool]:
+        """As `amount_unit`: that of a column of units, or of the title, or else MWh."""
+        cells = dict.fromkeys(self.table.cells.get("unit", ()))
+        texts = [*cells] or _UNIT_IN_TITLE.findall(" ".join(self.table.heading))
+        if len(units := set(filter(None, map(amount_unit, texts)))) > 1:
+            problem = f"names several units: {listed(texts)}. Put one in each column's header."
+            raise InputError(f"{self.table.source}: {problem}")
+        return units.pop() if units else (1.0, True)
+
+    def energy_mwh(self, name: str, *, header: str | None = None, most: float = np.inf) -> Floats:
         """A column's energy in each slot. Shorter rows add up, and a longer one is spread evenly.
 
-        The column may hold energy or mean power, in `unit`, or else in that of its header, or else
-        in MWh. An amount below 0 or above `most`, in MWh or MW, is refused.
+        The column may hold energy or mean power, in the unit of its header, or else in the file's.
+        `header` stands in for its own. An amount below 0 or above `most`, in MWh or MW, is refused.
         """
         table, (start_s, end_s) = self.table, self.edges_s
-        size, is_energy = amount_unit(unit or table.titles[name]) or (1.0, True)
+        size, is_energy = amount_unit(table.titles[name] if header is None else header) or self.unit
         values = table.numbers(name, missing=True) * size
         for row in np.flatnonzero(np.isnan(values))[:1].tolist():
             problem = f"has no amount for the slot from {_shown(start_s[row], self.horizon)}"
@@ -62,14 +79,19 @@ def read_series(
     horizon: Horizon | None = None,
     *,
     optional: Collection[str] = (),
-    options: SeriesOptions | None = None,
 ) -> TimeSeries:
     """Read the rows that cover `horizon`. With no horizon, the rows are the slots.
 
     No name in `columns` may be one of `time_columns.ROLES`. Rows may come in any order, and those
     outside the horizon are ignored. A time with no zone is on the horizon's own clock.
     """
-    found = read_timed_table(file, columns, optional, options)
+    wanted = partial(by_name, columns, optional) if isinstance(columns, Mapping) else columns
+
+    def choose(free: Sequence[Column], publisher: Publisher) -> dict[str, Column]:
+        units = [c for c in matching(free, "units?|unidad|einheit") if c.holds(amount_unit)]
+        return {**wanted([c for c in free if c not in units], publisher), **first_as("unit", units)}
+
+    found = read_timed_table(file, choose)
     horizon = horizon or horizon_of(found)
     timing = read_timing(found, OwnClock(horizon.starts), horizon.starts[0])
     slot_s, slot_length_s = _slot_edges(horizon), 60 * horizon.slot_minutes

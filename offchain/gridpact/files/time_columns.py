@@ -21,10 +21,10 @@ INTERVAL = re.compile(
     r"(?<=[\d)ZMmT])(?:\s+(?:[-\u2013]|to)\s+|(?<=[Z\d])/(?=\d{4}-))(?=\d|\w{3} \d)"
 )
 CLOCK_RANGE = re.compile(
-    r"(\d\d?)(?::(\d\d))?(?::\d\d)?\s*[-\u2013]\s*(\d\d?)(?::(\d\d))?(?::\d\d)?"
+    r"(\d\d?)(?::(\d\d))?(?::\d\d)?h?\s*[-\u2013]\s*(\d\d?)(?::(\d\d))?(?::\d\d)?h?"
 )
 # 3A and 3B are the hour that the clock repeats.
-PERIOD = re.compile(r"(?i)(?:H[a-z]*|Stunde|Q)?[ _]?(\d{1,3})(?:\.0|[AB])?(?: ?Q([1-4]))?")
+PERIOD = re.compile(r"(?i)(?:H[a-z]*|Stunde|Ora|Uur|Q)?[ _]?(\d{1,3})(?:\.0|[AB])?(?: ?Q([1-4]))?")
 NUMBER = re.compile(r"[-+\u2212]?[\d.,\s']+(?:[eE][-+]?\d+)?")
 
 _CLOCK = re.compile(r"\d\d?:\d\d(?!.*\d[-/.]\d+[-/.]\d)")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import islice, takewhile, zip_longest
+from itertools import chain, islice, takewhile, zip_longest
 from operator import ne
 from typing import ClassVar, Literal, NamedTuple
 
@@ -101,11 +101,11 @@ def read_timed_table(
     options: SeriesOptions | None = None,
 ) -> TimedTable:
     """`columns` are as in `read_table`, but a header may add a unit to the wanted name."""
-    choose = partial(_by_name, columns, optional) if isinstance(columns, Mapping) else columns
+    choose = partial(by_name, columns, optional) if isinstance(columns, Mapping) else columns
     return find_timed_table(tables(read_bytes(file), str(file)), str(file), choose, options)
 
 
-def _by_name(
+def by_name(
     wanted: Mapping[str, Sequence[str]],
     optional: Collection[str],
     columns: Sequence[Column],
@@ -174,7 +174,7 @@ def _layout(
 ) -> _Layout:
     rows = [cells for _, cells in below]
     more = list(takewhile(_continues_header, rows))
-    if not any(Header(cell).says("price") or price_scale(cell) for row in more for cell in row):
+    if not any(Header(cell).says("price wh w") or price_scale(cell) for cell in chain(*more)):
         more = []
     parts = islice(zip_longest(headers, *more, fillvalue=""), len(headers))
     columns = sample_columns([" ".join(part).strip() for part in parts], rows[len(more) :])

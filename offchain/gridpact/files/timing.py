@@ -20,11 +20,13 @@ from gridpact.files.timed_table import TimedTable
 from gridpact.files.times import DAY_S, EPOCH, WRITE_ISO, Stamps, any_reading, parse_times, readings
 from gridpact.files.zones import read_zone, to_clock, to_utc, zone_in_header
 from gridpact.model.calendar import MARKET_ZONE
-from gridpact.model.types import Floats, Ints
+from gridpact.model.types import Floats, Ints, Mask
 
 # ENTSO-E labels the times around a clock change, and leaves the others bare.
 _SEASON = re.compile(r" ?\((?:[CEW]ES?T|UTC)\)", re.IGNORECASE)
 _HOUR_24, _HOUR_0 = re.compile(r"(?<![\d:])24:00"), re.compile(r"(?<![\d:+-])0?0:00")
+_TIME, _OF_TIMES = re.compile(r"(?<![\d+-])\d\d?:\d\d"), "time timezone clock timestamp"
+_AMERICAN = re.compile(r"[AP]M\b|^\d/\d\d?/\d\d\b")  # as an American spreadsheet saves dates
 _DATE_ALONE = re.compile(r"[\d./-]{8,10}")
 _REGULAR_RUN = 3  # equal steps in a row that show a period's length, and not a gap
 _HOUR_S = 3600
@@ -70,14 +72,18 @@ def read_timing(
         offset_s = np.where(np.isnan(offset_s), own_s, offset_s)
     if not lenient:
         table.refuse(role, clock_s < DAY_S, "is not after 1970. Check the date.")
+    if np.isnan(minutes).all():
+        clock_s = clock_s + DAY_S * _closes_its_date(clock_s)
     known_s = np.where(np.isnan(known_s), clock_s - offset_s, known_s)
     start_s, again_s = _to_instants(clock_s, known_s, zone)
-    are_ends, doubt = False, ""
     if (unknown := np.isnan(minutes)).any():
         minutes = np.where(unknown, _lengths(start_s), minutes)
+    are_ends = False
     if unknown.all() and not np.isnan(start_s).all():  # a row with both ends leaves no doubt
-        are_ends, doubt = reader.are_ends(clock_s, start_s, 60 * float(np.median(minutes)), zone)
+        are_ends = reader.are_ends(clock_s, start_s, 60 * float(np.median(minutes)), zone)
     if are_ends:
+        short_s = -clock_s % 300 * (-clock_s % 300 <= 60)  # 00:59 stands for 01:00
+        clock_s, known_s, start_s = clock_s + short_s, known_s + short_s, start_s + short_s
         # Around a clock change, an end may be written on the clock of its period, or the next's.
         step_s = 60 * _lengths(clock_s - np.nan_to_num(offset_s))
         nominal = _to_instants(clock_s - step_s, known_s - step_s, zone)
@@ -90,7 +96,7 @@ def read_timing(
         clock_s = np.where(moved, to_clock(start_s, zone), clock_s)
     offset_s = np.where(bare, clock_s - start_s, offset_s) if named else offset_s
     written = Stamps(clock_s, offset_s)
-    return Timing(start_s, minutes, written, again_s, named, are_ends, (doubt,) * bool(doubt))
+    return Timing(start_s, minutes, written, again_s, named, are_ends, (*reader.doubts,))
 
 
 def read_stamps(
@@ -103,21 +109,23 @@ def read_stamps(
 ) -> Stamps:
     """Where no date shows the order of day and month, the first clue that does is used."""
     table, order, usual = found.table, found.options.date_order, found.publisher.date_order
+    cells = cells or table.cells[name]
     remedy = found.options.remedy(WRITE_ISO, "date_order", "day-first", "month-first")
     read = partial(parse_times, day_first=order and order == "day-first", lenient=lenient)
     try:
         return table.parse(name, partial(read, remedy=remedy), cells)
     except InputError:
-        ways = {} if order else dict(readings(cells or table.cells[name], lenient=lenient))
+        ways = {} if order else dict(readings(cells, lenient=lenient))
         days = {first: stamps.clock_s[~np.isnan(stamps.clock_s)] for first, stamps in ways.items()}
         spans = {first: np.ptp(seconds) for first, seconds in days.items() if seconds.size}
         near_s = (near.replace(tzinfo=None) - EPOCH).total_seconds() if near else np.nan
         headers = Header(" ".join(table.titles.get(role, "") for role in (name, "date", "clock")))
+        european = headers.says("day_first") and not _AMERICAN.search(cells[0])
         for fitting in (
             {first for first in spans if usual and first == (usual == "day-first")},
             {first for first in spans if (np.abs(days[first] - near_s) < _NEAR_S).any()},
             {first for first in spans if 2 * spans[first] < max(spans.values())},  # days in a row
-            {first for first in spans if first and headers.says("day_first")},
+            {first for first in spans if first and european},
         ):
             if len(fitting) == 1:
                 return ways[fitting.pop()]
@@ -130,6 +138,7 @@ class _Reader:
     def __init__(self, found: TimedTable, near: datetime | None, lenient: bool) -> None:
         self.table, self.options, self.publisher = found.table, found.options, found.publisher
         self.found, self.near, self.lenient = found, near, lenient
+        self.doubts: list[str] = []
 
     def named_zone(self, role: str) -> tzinfo | None:
         """The one zone of the times with no offset. None if each row has its own, or none does."""
@@ -144,8 +153,10 @@ class _Reader:
         regions = {zone for zone in zones if isinstance(zone, ZoneInfo)}
         if len(regions) > 1:
             raise InputError(f"{table.source}: its rows name several time zones. Use one.")
-        if not zones and self.publisher.timezone:
-            return ZoneInfo(self.publisher.timezone)
+        if not zones:  # a title with a time of day in it may only say when the file was made
+            lines = [t for t in table.heading if Header(t).says(_OF_TIMES) and not _TIME.search(t)]
+            titled = (zone for line in lines if (zone := zone_in_header(line)))
+            return next(titled, read_zone(self.publisher.timezone))
         return regions.pop() if regions else zones[0] if len(zones) == 1 else None
 
     @cached_property
@@ -185,7 +196,8 @@ class _Reader:
         """Clock readings and minutes, and the instants of the rows that count elapsed time."""
         table = self.table
         parts = map(table.text, ("year", "month", "day"))
-        dates = table.cells.get("date") or list(map("-".join, zip(*parts, strict=True)))
+        cells, above = table.cells.get("date") or map("-".join, zip(*parts, strict=True)), ""
+        dates = [above := cell.strip() or above for cell in cells]  # a day's cells may be merged
         day_s = self._parse("date" if table.has("date") else "day", dates).clock_s // DAY_S * DAY_S
         days, day_of = np.unique(np.nan_to_num(day_s), return_inverse=True)
         since_s, minutes, offset_s = self._periods(day_of) if role == "period" else self._clocks()
@@ -252,6 +264,15 @@ class _Reader:
         for day in range(1, len(counts)):  # part of a day has the periods of the day before
             if counts[day] * lengths[day] < 23 * 60:
                 lengths[day] = min(lengths[day - 1 : day + 1])
+        # The last day may stop at its 48th or 24th quarter, and then looks whole.
+        if len(counts) > 1 and lengths[-1] > lengths[-2]:
+            if lengths[-1] == 30 or (number[day_of == 0] > 0).all():
+                lengths[-1] = lengths[-2]
+            else:
+                self.doubts.append(
+                    "its last day's periods are read as hours, though earlier ones are shorter. "
+                    "If it is only part of a day, write times in place of periods."
+                )
         minutes, within = np.where(quarter > 0, 15, lengths[day_of]), 15 * (quarter - 1)
         if self.table.has("quarter"):
             part = self._each("quarter", read, problem)[0]
@@ -266,27 +287,25 @@ class _Reader:
         since = np.where(quarter > 0, 60 * number + within, number * minutes)
         return np.array([60 * since, minutes, np.full(len(since), np.nan)])
 
-    def are_ends(
-        self, clock_s: Floats, start_s: Floats, step_s: float, zone: tzinfo
-    ) -> tuple[bool, str]:
-        """Whether the timestamps end their periods, and a warning if that is in doubt."""
+    def are_ends(self, clock_s: Floats, start_s: Floats, step_s: float, zone: tzinfo) -> bool:
+        """Whether the timestamps end their periods."""
         role, said = time_role(self.table), self.options.timestamps or self.publisher.timestamps
         header = Header(self.table.titles[role])
         if said:
-            return said == "end" or (said == "end-in-real-time" and step_s < _HOUR_S), ""
+            return said == "end" or (said == "end-in-real-time" and step_s < _HOUR_S)
         text = "|".join(self.table.cells[role])
         reach_24 = "24:00" in text and _HOUR_24.search(text) and not _HOUR_0.search(text)
         if role == "end" or header.says_end() or reach_24:
-            return True, ""
+            return True
         edges = np.array([np.nanmin(start_s), np.nanmax(start_s)])
         as_planned = self.near and edges[0] == self.near.timestamp()
         if header.says_start() or step_s > _HOUR_S or as_planned:
-            return False, ""
+            return False
         written = np.array([np.nanmin(clock_s), np.nanmax(clock_s)]) % DAY_S
         in_utc = np.array_equal(written, edges % DAY_S) and written[0]
         late = [(times == (step_s, 0)).all() for times in (written, to_clock(edges, zone) % DAY_S)]
         if not (late[0] or (late[1] and in_utc)):
-            return False, ""
+            return False
         problem = (
             f"the times in {quote(str(header))} run from {step_s // 60:g} minutes past midnight to "
             "midnight, so they may be the ends of their periods. "
@@ -295,7 +314,8 @@ class _Reader:
         # On a clock further east, the day of Europe's auction runs from 01:00 to 01:00.
         if late[0] and to_clock(edges, MARKET_ZONE)[0] % DAY_S:
             raise InputError(f"{self.table.source}: {problem}")
-        return False, f"{problem} They are read as starts."
+        self.doubts.append(f"{problem} They are read as starts.")
+        return False
 
 
 def _to_instants(clock_s: Floats, known_s: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
@@ -313,6 +333,13 @@ def _to_instants(clock_s: Floats, known_s: Floats, zone: tzinfo) -> tuple[Floats
     alone = [row for row in repeated if seen[clock_s[row]] == 1 and second[row] not in known_s]
     again_s[alone] = second[alone]
     return start_s, again_s
+
+
+def _closes_its_date(clock_s: Floats) -> Mask:
+    """The rows whose 00:00 means 24:00, as it follows their date's last hour and ends the date."""
+    before_s, after_s = np.append(np.nan, clock_s[:-1]), np.append(clock_s[1:], np.nan)
+    late = (before_s - clock_s >= DAY_S - _HOUR_S) & (before_s - clock_s < DAY_S)
+    return np.asarray(late & (clock_s % DAY_S == 0) & (after_s // DAY_S != clock_s // DAY_S))
 
 
 def _irregular(start_s: Floats, again_s: Floats) -> int:

@@ -14,12 +14,16 @@ _CODES = STRONG_CURRENCIES | DISTANT_CURRENCIES | {"NOK", "SEK", "DKK", "PLN", "
 _CODES |= {"BGN", "TRY", "UAH", "RSD"}
 _OTHER_NAMES = {
     "EUR": r"€|euro",
-    "USD": r"\$|dollar|(?<![a-z])lb?mp(?![a-z])",  # locational prices are American
+    "USD": r"[$¢]|dollar|(?<![a-z])lb?mp(?![a-z])",  # locational prices are American
+    "INR": r"₹|(?<![a-z])rs(?![a-z])",
+    "JPY": r"[¥円]|(?<![a-z])yen(?![a-z])",
     "GBP": r"£|pound|pence|(?<![a-z])(?:p/kwh|gbx)",
     "PLN": r"zł|grosz|(?<![a-z])gr/",
     "CZK": r"kč",
     "kr": r"(?<![a-z])(?:kr|[öø]re)(?![a-z])",
 }
+# Names that only one country's markets have for their price.
+_IMPLIED = {"USD": "locational|settlementpointprice", "GBP": "marketindexprice", "CAD": "^hoep"}
 _HUNDREDTHS = re.compile(
     r"GBp|(?i:(?<!per)c[eé]nt(?!r)|¢|pence|rappen|grosz"
     r"|(?<![a-z])(?:euro?)?(?:cts?|snt|senti?|[oöø]re|rp|gr|gbx)(?![a-z])"
@@ -42,6 +46,10 @@ def currency_in(text: str) -> str | None:
     return next(
         (code for code, name in _OTHER_NAMES.items() if re.search(name, text.lower())), None
     )
+
+
+def implied_currency(header: str) -> str | None:
+    return next((code for code, name in _IMPLIED.items() if re.search(name, fold(header))), None)
 
 
 def price_scale(text: str) -> float | None:

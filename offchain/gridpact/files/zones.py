@@ -26,7 +26,8 @@ _REGIONS = {
     "WET": "wet wetwest wez gmtstandardtime westerneuropeantime uk canaria canarias lisboa",
     "CET": "cet cetcest mez mezmesz centraleuropeantime centraleuropeanstandardtime "
     "centraleuropestandardtime weuropestandardtime romancestandardtime",
-    "EET": "eet eeteest easterneuropeantime flestandardtime gtbstandardtime",
+    "EET": "eet eeteest easterneuropeantime flestandardtime gtbstandardtime finnish "
+    "finnishtime suomenaika estonian eestiaeg latvian lithuanian greek romanian bulgarian",
     "America/New_York": "est ept estedt eastern easterntime easternstandardtime",
     "America/Chicago": "cstcdt centraltime centralstandardtime",
     "America/Denver": "mstmdt mountaintime mountainstandardtime",

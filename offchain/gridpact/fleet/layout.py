@@ -172,6 +172,10 @@ def _better_end(
     arrival: Timestamp, departure: Timestamp, free: list[Column], options: LogOptions
 ) -> tuple[Timestamp | None, Duration | None]:
     """A duration shows how many days a stay with one date lasts, and outlasts the charging."""
+    ends_charging = departure.rank == timestamps.CHARGING and departure.day.says("charging")
+    stay_s = timestamps.stay_s(arrival, departure)
+    if ends_charging and (later := timestamps.other_end(arrival, "departure", free, stay_s)):
+        return later, None
     one_date = arrival.day is departure.day
     duration = None
     with suppress(NotTheHeader):
@@ -181,7 +185,7 @@ def _better_end(
         return departure, None
     if not departure.day.filled:
         return None, duration
-    if not one_date and (longer := exceeding(duration, timestamps.stay_s(arrival, departure))):
+    if not one_date and (longer := exceeding(duration, stay_s)):
         return None, longer
     return departure, duration if one_date and not duration.is_bare else None
 

@@ -133,7 +133,9 @@ def other_end(
     pairs = {time: (known, time) if role == "departure" else (time, known) for time in found}
     stays = {time: stay_s(*pair) for time, pair in pairs.items() if _is_a_stay(*pair)}
     least_s = charging_s - _SAME_TIMESTAMP_S
-    return _one(role, [time for time, stay in stays.items() if mostly(~(stay < least_s), stay)])
+    # A time of billing or of an export is usually days later.
+    fitting = {time: ~(stay < least_s) & (stay < 2 * DAY_S) for time, stay in stays.items()}
+    return _one(role, [time for time, stay in stays.items() if mostly(fitting[time], stay)])
 
 
 def _candidates(

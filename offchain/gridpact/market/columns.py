@@ -34,7 +34,7 @@ _ROLES = {
     "auction": "contracttype market",
     "sequence": "sequence",
     "currency": "currency moneda wahrung",
-    "unit": "unit units unidad einheit",
+    "unit": "unit units unidad einheit unitofmeasurement",
 }
 _CANDIDATE = "price "  # and its place: a column that may hold the prices
 _FIGURE = re.compile(r"\W{0,3}\d")
@@ -190,7 +190,8 @@ def _with_a_row_a_period(grid: Grid) -> Grid:
             # The other columns of figures are the day's summaries. Hour 3A comes before 3B.
             others = (c for c in sample_columns(headers, [cells]) if c.index not in periods)
             kept = [c.index for c in others if c.says("date") or not c.holds(NUMBER.fullmatch)]
-            periods.sort(key=lambda n: re.sub(r"\d+", lambda m: m[0].zfill(3), headers[n]))
+            if not is_clock(headers[periods[0]].strip()):  # a last 00:00 stays the last
+                periods.sort(key=lambda n: re.sub(r"\d+", lambda m: m[0].zfill(3), headers[n]))
             return replace(grid, rows=partial(_unpivot, grid, (number, headers), kept, periods))
     return grid
 

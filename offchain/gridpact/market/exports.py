@@ -8,14 +8,14 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from gridpact.errors import InputError, option
-from gridpact.files.cells import fold, quote
+from gridpact.files import units
+from gridpact.files.cells import fold, quote, words
 from gridpact.files.grids import Grid
 from gridpact.files.headers import Header
 from gridpact.files.table import Table
 from gridpact.files.time_columns import ROLES, time_role
 from gridpact.files.timed_table import TimedTable
 from gridpact.files.timing import Timing, read_timing
-from gridpact.files.units import DISTANT_CURRENCIES, STRONG_CURRENCIES, currency_in, price_scale
 from gridpact.files.unused import unread_sheets
 from gridpact.files.zones import find_zone
 from gridpact.market.areas import is_abroad
@@ -42,14 +42,14 @@ def read_export(
     if np.isnan(price).all():
         raise InputError(f"{source}: column {quote(header)} has no prices. Download it again.")
     about = [options.price_unit or "", *labels(found)]
-    currency = next(filter(None, map(currency_in, about)), None)
+    currency = next(filter(None, map(units.currency_in, about)), units.implied_currency(header))
     scale, warnings = _scale(table, about, price, currency)
     warnings += [line.removeprefix(f"{table.source}: ") for line in unread_sheets(table)]
     zone = zone or _own_zone(table)
     timing = read_timing(found, zone or MARKET_ZONE)
     zone = zone or _distant_zone(found, timing)
     assumed = bool(np.isnan(timing.written.offset_s[~np.isnan(timing.start_s)]).any())
-    if currency in DISTANT_CURRENCIES and not (zone or np.nansum(timing.written.offset_s)):
+    if currency in units.DISTANT_CURRENCIES and not (zone or np.nansum(timing.written.offset_s)):
         problem = (
             f"prices in {currency} are unlikely to be on Central European Time. "
             f"Name the market's clock with {option('timezone')}."
@@ -57,6 +57,8 @@ def read_export(
         if assumed:
             raise InputError(f"{table.source}: the times name no zone, and {problem}")
         warnings.append(problem)
+    if "est" in words(" ".join(table.header)).split() and -4 * 3600 in timing.written.offset_s:
+        warnings.append("EST is read as New York's clock. If it has no summer time, write UTC-5.")
     values = (price if scale == 1 else np.round(price * scale, 9))[:, None]
     notes = []
     if table.has("slope"):
@@ -112,15 +114,15 @@ def _scale(
     """The factor to money by the MWh, checked against the prices' size unless the user gave it."""
     given, header = about[:2]
     # The money and the energy may be named apart, as in `price (ct)` beside a unit `kWh`.
-    unit = next((text for text in about if price_scale(text)), "")
-    named = price_scale(unit if unit in (given, header) else f"{header} | {unit}")
+    unit = next((text for text in about if units.price_scale(text)), "")
+    named = units.price_scale(unit if unit in (given, header) else f"{header} | {unit}")
     scale, remedy = named or 1.0, option("price_unit", "EUR/MWh", "EUR/kWh", "ct/kWh")
     if given or (table.has("slope") and scale == 1):
         return scale, []
-    if not named and price_scale(f"{header} | kWh") == 10:
+    if not named and units.price_scale(f"{header} | kWh") == 10:
         raise InputError(f"{table.source}: {quote(header)} names no unit of energy. Give {remedy}.")
     sizes = np.abs(price[~np.isnan(price)]) * scale
-    usual = np.median(sizes) if currency in (*STRONG_CURRENCIES, None) else 0
+    usual = np.median(sizes) if currency in (*units.STRONG_CURRENCIES, None) else 0
     if usual > _HIGHEST_USUAL_PRICE:
         problem = f"by the unit of {quote(unit or header)}, the median price is {usual:,.0f} a MWh"
         if scale > 1:
@@ -200,6 +202,8 @@ def _periods(
         f"{MAX_SLOT_MINUTES} whole minutes, or name other times with {option('time_column')}."
     )
     table.check(time, odd, problem)
+    problem = f"starts no period of a market. If it ends one, give {option('timestamps', 'end')}."
+    table.refuse(time, used & (timing.start_s % 300 > 0) & (not table.has("slope")), problem)
     return np.vstack((rows[used], np.column_stack((timing.again_s, rows[:, 1:]))[again]))
 
 

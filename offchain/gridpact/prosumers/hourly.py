@@ -13,6 +13,8 @@ from gridpact.files.time_columns import time_role
 from gridpact.files.timed_table import TimedTable
 from gridpact.files.times import Stamps
 from gridpact.files.timing import read_timing
+from gridpact.model.calendar import MARKET_ZONE
+from gridpact.model.clock import keeps
 from gridpact.model.types import Floats, Ints
 from gridpact.prosumers.homes import HOURS
 
@@ -44,6 +46,8 @@ def warn_of_untimed_rows(table: Table, untimed: NDArray[np.bool_], warnings: lis
 def on_the_day(found: TimedTable, start: datetime, warnings: list[str]) -> tuple[Table, Floats]:
     """The day's rows and their seconds after `start`. No other cell is looked at."""
     table, seconds = found.table, seconds_after(start, row_stamps(found, start, warnings))
+    if (changing := _across_a_clock_change(found, start)) is not None:
+        seconds = changing - start.timestamp()
     today, untimed = (seconds >= 0) & (seconds < HOURS * HOUR_S), np.isnan(seconds)
     if not today.any():
         first, last = (start + timedelta(seconds=f(seconds)) for f in (np.nanmin, np.nanmax))
@@ -56,6 +60,21 @@ def on_the_day(found: TimedTable, start: datetime, warnings: list[str]) -> tuple
     table.refuse(time_role(table), untimed & between, problem)
     warn_of_untimed_rows(table, untimed, warnings)
     return table.only(today), seconds[today]
+
+
+def _across_a_clock_change(found: TimedTable, start: datetime) -> Floats | None:
+    """Each row's start in UTC, if the table follows a change of Central Europe's clock nearby.
+
+    The offset of `start` cannot show such a change. Of several homes, row order cannot either.
+    """
+    around = [start + timedelta(days=days) for days in (-2, 2)]
+    if not keeps(MARKET_ZONE, [start]) or keeps(MARKET_ZONE, around):
+        return None
+    timing = read_timing(found, MARKET_ZONE, start, lenient=True)
+    regular = np.isfinite(timing.start_s).all() and np.isnan(timing.again_s).all()
+    ordered = not found.table.has("home") or found.table.has("period")
+    changes = regular and np.ptp(timing.written.clock_s - timing.start_s) > 0
+    return timing.start_s if changes and ordered else None
 
 
 def repeats(keys: Floats | Ints) -> Ints:
