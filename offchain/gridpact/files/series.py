@@ -1,6 +1,7 @@
 """The one reader of time series: named columns of numbers, with their times and units.
 
-`timed_table` finds the columns and rows, and `timing` says when each row applies.
+`timed_table` finds the columns and rows, `time_cells` reads their times, and `timing` says when
+each row applies.
 """
 
 import re

@@ -17,7 +17,7 @@ from gridpact.files.cells import CellError, quote
 from gridpact.files.spellings import FRACTION, YEAR_LAST, read_clock, read_date, respell, tidy_date
 from gridpact.model.types import Floats, Ints, Mask
 
-DAY_S = 86_400
+HOUR_S, DAY_S = 3600, 86_400
 EPOCH = datetime(1970, 1, 1)
 WRITE_ISO = "Write dates as 2025-03-04."
 

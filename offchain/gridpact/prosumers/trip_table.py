@@ -13,9 +13,9 @@ from gridpact.errors import InputError
 from gridpact.files.cells import is_missing
 from gridpact.files.durations import since_midnight
 from gridpact.files.table import Table, read_table
+from gridpact.files.time_cells import read_stamps
 from gridpact.files.timed_table import TimedTable
 from gridpact.files.times import is_clock
-from gridpact.files.timing import read_stamps
 from gridpact.prosumers.homes import HOURS
 from gridpact.prosumers.hourly import (
     HOUR_S,

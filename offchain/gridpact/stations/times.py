@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from gridpact.files.cells import is_missing
 from gridpact.files.durations import since_midnight
 from gridpact.files.table import Table
+from gridpact.files.time_cells import read_stamps
 from gridpact.files.timed_table import TimedTable
 from gridpact.files.times import parse_times
-from gridpact.files.timing import read_stamps
 from gridpact.model.types import Floats
 from gridpact.stations.scenario import Settings
 
