@@ -8,8 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
 from functools import partial
-from itertools import count, repeat
-from operator import getitem
+from itertools import chain, count, repeat
+from operator import itemgetter
 
 import numpy as np
 
@@ -123,7 +123,7 @@ def _parse(cells: Sequence[str], given_order: bool | None, remedy: str) -> Stamp
             raise CellError(int(np.argmax(date_of == code)), problem)
     if np.isnan(by_date[:, 0]).all() and any(map(_YEAR_AT_EITHER_END.fullmatch, texts[:1])):
         raise CellError(0, f"cannot tell the day from the year in {quote(texts[0])}. {remedy}")
-    by_clock = [read_clock(FRACTION.sub("", text)) or (math.nan,) * 2 for text in clocks]
+    by_clock = [read_clock(text) or (math.nan,) * 2 for text in clocks]
     days, times = by_date[date_of], np.reshape(by_clock, (-1, 2))[clock_of]
     if counted is not None:
         days = np.where(np.isnan(counted[:, :1]), days, counted)
@@ -165,14 +165,44 @@ def _swap_back(day_s: Floats, as_text: Mask, offset_s: Floats) -> Floats | None:
 
 
 def _halves(cells: Sequence[str]) -> tuple[list[str], Ints, list[str], Ints]:
-    """The distinct dates and each cell's place among them, then the same for clock times."""
+    """The distinct dates and each cell's place among them, then the same for clock times.
+
+    A cell is cut at its first colon, as a year has few distinct hours and an hour few seconds.
+    """
     if any(map(FRACTION.search, cells[:_SAMPLE])):
         cells = list(map(partial(FRACTION.sub, ""), cells))
-    colons = list(map(str.find, cells, repeat(":")))
-    before = {colon: slice(max(colon - 2, 0) if colon >= 0 else None) for colon in set(colons)}
-    after = {colon: slice(max(colon - 2, 0), None if colon >= 0 else 0) for colon in before}
-    dates = _distinct(map(getitem, cells, map(before.__getitem__, colons)))
-    return *dates, *_distinct(map(getitem, cells, map(after.__getitem__, colons)))
+    heads, head_of, tails, tail_of = _cut_at_colon(cells)
+    dates, date_of = _distinct(head[:-3] if head[-1:] == ":" else head for head in heads)
+    hours, hour_of = _distinct(head[-3:] if head[-1:] == ":" else "" for head in heads)
+    pairs, clock_of = _compact(tail_of * len(hours) + hour_of[head_of])
+    clocks = [
+        FRACTION.sub("", hours[pair % len(hours)] + tails[pair // len(hours)])
+        for pair in pairs.tolist()
+    ]
+    return dates, date_of[head_of], clocks, clock_of
+
+
+def _cut_at_colon(cells: Sequence[str]) -> tuple[list[str], Ints, list[str], Ints]:
+    """The distinct heads, each with its colon if it has one, and the distinct tails."""
+    cuts = {cell.find(":") + 1 for cell in cells[:_SAMPLE] if cell}
+    if len(cuts) == 1 and (cut := cuts.pop()):  # of one width, as most are: slices are quicker
+        heads, head_of = _distinct(map(itemgetter(slice(cut)), cells))
+        if all(
+            head.find(":") == cut - 1 or (len(head) < cut and ":" not in head) for head in heads
+        ):
+            return heads, head_of, *_distinct(map(itemgetter(slice(cut, None)), cells))
+    parts, part_of = _distinct(chain.from_iterable(map(str.partition, cells, repeat(":"))))
+    head_of, colon_of, tail_of = part_of.reshape(-1, 3).T
+    used, head_of = _compact(2 * head_of + (colon_of == parts.index(":") if ":" in parts else 0))
+    return [parts[code // 2] + ":" * (code % 2) for code in used.tolist()], head_of, parts, tail_of
+
+
+def _compact(codes: Ints) -> tuple[Ints, Ints]:
+    """The distinct codes and each one's place among them, with no sorting if they are small."""
+    if codes.max(initial=0) > len(codes):
+        return np.unique(codes, return_inverse=True)
+    used = np.bincount(codes) > 0
+    return np.flatnonzero(used), (np.cumsum(used) - 1)[codes]
 
 
 def _distinct(texts: Iterable[str]) -> tuple[list[str], Ints]:
