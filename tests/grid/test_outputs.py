@@ -63,12 +63,20 @@ def test_a_table_gives_the_limit_in_its_own_unit(tmp_path, header, minutes, valu
     horizon = hub([30, 30]).impact.horizon
     starts = pd.date_range(horizon.starts[0], periods=len(values), freq=f"{minutes}min")
     pd.DataFrame({"start": starts, header: values}).to_csv(tmp_path / "limit.csv", index=False)
-    given = GridSettings(limit=tmp_path / "limit.csv"), horizon, lambda path: path
+    given = GridSettings(limit=tmp_path / "limit.csv"), horizon, lambda path: path, []
     if header == "limit":
         with pytest.raises(InputError, match="has no unit"):
             read_limit(*given)
     else:
         assert read_limit(*given).tolist() == [30_000, 0]
+
+
+def test_a_doubt_about_a_limits_periods_is_passed_on(tmp_path):
+    rows = [f"2025-03-{3 + n // 96:02},{n % 96 + 1},30" for n in range(120)]
+    (tmp_path / "limit.csv").write_text("\n".join(["date,period,limit_kw", *rows]))
+    settings, warnings = GridSettings(limit=tmp_path / "limit.csv"), []
+    read_limit(settings, hub([30, 30]).impact.horizon, lambda path: path, warnings)
+    assert "read as hours" in warnings[0]
 
 
 def bid_mw(folder):

@@ -76,6 +76,7 @@ class Scenario:
             loaded = _with_terms(
                 LoadedScenario("consensus", impact, ()), {"protocol": None} | terms
             )
+            warnings += loaded.warnings
             check_size(loaded.spec, len(members), len(impact.horizon))
             parties = [
                 _party(name, fleet, number, impact.horizon, notes, warnings)
@@ -149,7 +150,9 @@ def _with_terms(loaded: LoadedScenario, terms: Mapping[str, Any]) -> LoadedScena
     given = own | loaded.pact.model_dump(exclude_unset=True) | dict(terms)
     version = given.pop("contract_version")
     if grid := {key: given.pop(key) for key in GridSettings.model_fields if key in given}:
-        loaded = replace(loaded, limit_wh=_limit_wh(grid, loaded.impact.horizon))
+        warnings = list(loaded.warnings)
+        limit_wh = _limit_wh(grid, loaded.impact.horizon, warnings)
+        loaded = replace(loaded, limit_wh=limit_wh, warnings=(*warnings,))
     if "auditor" in given:
         keys = given.pop("auditor")
         auditor = check_config(keys, AuditorSettings, "auditor") if keys else None
@@ -162,13 +165,13 @@ def _with_terms(loaded: LoadedScenario, terms: Mapping[str, Any]) -> LoadedScena
     return replace(loaded, protocol=spec.protocol, contract_version=spec.version, pact=pact)
 
 
-def _limit_wh(keys: Mapping[str, Any], horizon: Horizon) -> Ints | None:
+def _limit_wh(keys: Mapping[str, Any], horizon: Horizon, warnings: list[str]) -> Ints | None:
     if all(value is None for value in keys.values()):
         return None
     table = keys.get("limit")
     settings = check_flags(GridSettings, **{**keys, "limit": None if table is None else "limit"})
     with located("limit"):
-        return read_limit(settings, horizon, lambda _: _file(table))
+        return read_limit(settings, horizon, lambda _: _file(table), warnings)
 
 
 def _party(

@@ -37,8 +37,7 @@ def settle_day(
     """With no `purchases` the plan was bought, and with no `prices` the expected ones hold."""
     ledger, terms = audit.ledger, audit.ledger.terms
     plans, warnings = plans_wh(ledger), _doubts(audit)
-    bought = purchases.energy_wh(terms, plans) if purchases else None
-    warnings += purchases.warnings if purchases else []
+    bought = purchases.energy_wh(terms, plans, warnings=warnings) if purchases else None
     price = prices.of(terms.horizon) if prices else None
     outside: dict[int, Ints] = {}
     if terms.grid:

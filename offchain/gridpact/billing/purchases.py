@@ -36,7 +36,6 @@ class Purchases:
 
     def __init__(self, paths: Sequence[Path]) -> None:
         self._bids = defaultdict[tuple[str, str], list[Path]](list)
-        self.warnings: list[str] = []  # from reading the tables
         self._tables: list[Path] = []
         self._times: dict[Path, TimedTable] = {}
         for path in paths:
@@ -46,14 +45,21 @@ class Purchases:
                 self._bids[key].append(file)
             self._tables += [] if bids else files
 
-    def energy_wh(self, terms: Terms, members: Collection[int], parts: int = 1) -> dict[int, Ints]:
+    def energy_wh(
+        self,
+        terms: Terms,
+        members: Collection[int],
+        parts: int = 1,
+        warnings: list[str] | None = None,
+    ) -> dict[int, Ints]:
         """Each member's watt-hours by slot, or in each of a slot's equal `parts`."""
+        warnings = [] if warnings is None else warnings
         if len(self._tables) == 1 and not self._bids:  # the reader says best what a table lacks
             whole = replace(terms, horizon=_split(terms.horizon, parts))
-            return read_bought(self._tables[0], whole, members, self.warnings)
+            return read_bought(self._tables[0], whole, members, warnings)
         starts = _split(terms.horizon, parts).starts
         bought = {member: np.full(len(starts), -1) for member in members}
-        for path, member, slots, energy_wh in self._pieces(terms, members, parts):
+        for path, member, slots, energy_wh in self._pieces(terms, members, parts, warnings):
             known = bought[member][slots.start * parts : slots.stop * parts]
             for n in np.flatnonzero((known >= 0) & (known != energy_wh))[:1].tolist():
                 raise InputError(
@@ -89,14 +95,14 @@ class Purchases:
         return list(warnings.values())
 
     def _pieces(
-        self, terms: Terms, members: Collection[int], parts: int
+        self, terms: Terms, members: Collection[int], parts: int, warnings: list[str]
     ) -> Iterator[tuple[Path, int, slice, Ints]]:
         """A file, a member, the slots that the file covers, and the member's energy in them."""
         for path in self._tables:
             slots, covered = self._covered(path, terms.horizon)
             if len(covered):
                 found = read_bought(
-                    path, replace(terms, horizon=_split(covered, parts)), members, self.warnings
+                    path, replace(terms, horizon=_split(covered, parts)), members, warnings
                 )
                 yield from ((path, member, slots, wh) for member, wh in found.items())
         for path, member, slots, series in self._bid_series(terms, members):

@@ -18,7 +18,6 @@ from gridpact.files.records import Place, Record, json_decoder, records_grid
 _NEXT = re.compile(r"[^\s,]")
 _FIGURE_OR_TIME = re.compile(r"[-+]?[\d.,]+(?:[eE].*)?$|.*\d:\d\d")
 _DEEPEST = 8
-_NUMBERED = [f"column {n}" for n in range(1, HEAD_ROWS)]
 
 _Lists = dict[Place, list[tuple[Record, list[Record]]]]  # each part with its envelope's labels
 
@@ -38,13 +37,8 @@ def json_tables(data: bytes, name: str) -> dict[str, Grid]:
         documents.append(document)
     lists: _Lists = defaultdict(list)
     whole = documents if documents[1:] else documents[0]
-    _collect(
-        {"value": whole} if _is_indexed(whole) and _is_column(whole) else whole,
-        (),
-        {},
-        lists,
-        _DEEPEST,
-    )
+    by_time = _is_indexed(whole) and _is_column(whole)  # one figure for each time, with no name
+    _collect({"value": whole} if by_time else whole, (), {}, lists, _DEEPEST)
     if not lists:
         raise InputError(f"{name}: holds no records. Download it again for a longer period.")
     first = islice(lists.items(), HEAD_ROWS)
@@ -61,7 +55,9 @@ def _collect(node: Any, place: Place, labels: Record, lists: _Lists, depth: int)
     if _is_indexed(node) and all(type(value) is dict for value in node.values()):
         node = [{"index": key} | value for key, value in node.items()]
     if type(node) is list and node and _is_column(node[0]) and type(node[0]) is list:
-        rows = [dict(zip(_NUMBERED, row, strict=False)) for row in node if type(row) is list]
+        listed = [row for row in node if type(row) is list]
+        names = [f"column {n + 1}" for n in range(max(map(len, listed)))]
+        rows = [dict(zip(names, row, strict=False)) for row in listed]
         lists[place].append((labels, rows))
     elif type(node) is list:
         if records := [member for member in node if type(member) is dict]:

@@ -12,7 +12,7 @@ import numpy as np
 from gridpact.errors import InputError
 from gridpact.files.durations import since_midnight
 from gridpact.files.headers import Header
-from gridpact.files.time_columns import CLOCK_RANGE, INTERVAL, PERIOD, cell_zones
+from gridpact.files.time_columns import CLOCK_RANGE, INTERVAL, PERIOD, cell_zones, is_zone
 from gridpact.files.timed_table import TimedTable
 from gridpact.files.times import (
     DAY_S,
@@ -29,7 +29,8 @@ from gridpact.model.types import Floats, Ints
 
 # ENTSO-E labels the times around a clock change, and leaves the others bare.
 _SEASON = re.compile(r" ?\((?:[CEW]ES?T|UTC)\)", re.IGNORECASE)
-_TIME, _OF_TIMES = re.compile(r"(?<![\d+-])\d\d?:\d\d"), "time timezone clock timestamp"
+_STATED_ZONE = re.compile(r"(?i)\b(?:time ?zone\W+|time(?:stamp)?s? (?:are )?in )(.+)")
+_UTC = re.compile(r"\b(?:UTC|GMT)\b")
 _AMERICAN = re.compile(r"[AP]M\b|^\d/\d\d?/\d\d\b")  # as an American spreadsheet saves dates
 _DATE_ALONE = re.compile(r"[\d./-]{8,10}")
 _NEAR_S = 4 * DAY_S  # swapping day and month moves a date by four weeks or more
@@ -89,11 +90,19 @@ class TimeCells:
         regions = {zone for zone in zones if isinstance(zone, ZoneInfo)}
         if len(regions) > 1:
             raise InputError(f"{table.source}: its rows name several time zones. Use one.")
-        if not zones:  # a title with a time of day in it may only say when the file was made
-            lines = [t for t in table.heading if Header(t).says(_OF_TIMES) and not _TIME.search(t)]
-            titled = (zone for line in lines if (zone := zone_in_header(line)))
-            return next(titled, read_zone(self.publisher.timezone))
+        if not zones:
+            return self._zone_in_title() or read_zone(self.publisher.timezone)
         return regions.pop() if regions else zones[0] if len(zones) == 1 else None
+
+    def _zone_in_title(self) -> tzinfo | None:
+        """A title must state the zone, as `All times in UTC` does. A mention gets a warning."""
+        for line in self.table.heading:
+            if (stated := _STATED_ZONE.search(line[:200].strip(" .,;\t"))) and is_zone(stated[1]):
+                return read_zone(stated[1])
+        if said := _UTC.search(" ".join(self.table.heading)):
+            remedy = "If the times are in it, add (UTC) to their header."
+            self.doubts.append(f"its title mentions {said[0]!r}, which is not used. {remedy}")
+        return None
 
     @cached_property
     def zones(self) -> dict[str, tzinfo]:

@@ -139,10 +139,14 @@ def _to_instants(clock_s: Floats, known_s: Floats, zone: tzinfo) -> tuple[Floats
 
 
 def _closes_its_date(clock_s: Floats) -> Mask:
-    """The rows whose 00:00 means 24:00, as it follows their date's last hour and ends the date."""
+    """The rows at 00:00, if that means 24:00: each follows its date's last hour, and ends the date.
+
+    One such row among others is chance, in a file whose rows are in no order.
+    """
     before_s, after_s = np.append(np.nan, clock_s[:-1]), np.append(clock_s[1:], np.nan)
     late = (before_s - clock_s >= DAY_S - HOUR_S) & (before_s - clock_s < DAY_S)
-    return np.asarray(late & (clock_s % DAY_S == 0) & (after_s // DAY_S != clock_s // DAY_S))
+    last, midnight = after_s // DAY_S != clock_s // DAY_S, clock_s % DAY_S == 0
+    return np.asarray(midnight & (late & last)[midnight].all())
 
 
 def _irregular(start_s: Floats, again_s: Floats) -> int:

@@ -8,7 +8,7 @@ from gridpact.errors import InputError, option
 from gridpact.files.cells import fold
 from gridpact.files.grids import grids
 from gridpact.files.text import File, read_bytes
-from gridpact.fleet.log import LogOptions, fleet_from_log
+from gridpact.fleet.options import LogOptions
 from gridpact.fleet.table import read_requirements
 from gridpact.model.horizon import Horizon
 from gridpact.model.requirements import Requirements
@@ -20,7 +20,7 @@ _MAX_TABLE_BYTES = 10_000_000
 def read_fleet(
     path: File, horizon: Horizon, options: LogOptions, market_zone: tzinfo | None, summed: bool
 ) -> tuple[Requirements, Sequence[str], Sequence[str]]:
-    """The fleet, with the notes and the warnings from reading it. An earlier log is forecast."""
+    """The fleet, with its notes and warnings. A log that ends before `horizon` gives a forecast."""
     if is_table(path):
         if given := sorted(options.model_fields_set):
             raise InputError(
@@ -28,6 +28,8 @@ def read_fleet(
                 "Leave it out, or give the log."
             )
         return read_requirements(path, horizon, may_be_idle=True), (), ()
+    from gridpact.fleet.log import fleet_from_log  # a client with a table starts without it
+
     found = fleet_from_log(
         path, horizon, options, market_zone=market_zone, summed=summed, forecast_if_earlier=True
     )

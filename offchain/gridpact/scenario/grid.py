@@ -22,23 +22,27 @@ _SPELLINGS = [
 
 
 def read_limit(
-    settings: GridSettings | None, horizon: Horizon, find: Callable[[Path], File]
+    settings: GridSettings | None,
+    horizon: Horizon,
+    find: Callable[[Path], File],
+    warnings: list[str],
 ) -> Ints | None:
     """Each slot's limit in whole Wh, rounded down."""
     if settings is None:
         return None
     if settings.limit:
-        mwh = _table_mwh(find(settings.limit), horizon)
+        mwh = _table_mwh(find(settings.limit), horizon, warnings)
     else:
         mw = settings.limit_mw or (settings.limit_kw or 0) / 1000
         mwh = np.full(len(horizon), mw * horizon.slot_hours)
     return np.floor(np.round(mwh * WH_PER_MWH, 3)).astype(np.int64)
 
 
-def _table_mwh(file: File, horizon: Horizon) -> Floats:
+def _table_mwh(file: File, horizon: Horizon, warnings: list[str]) -> Floats:
     series = read_series(file, {"limit": _SPELLINGS}, horizon)
     if not amount_unit(header := series.table.titles["limit"]):
         raise InputError(
             f"{file}: the column {header!r} has no unit. Call it limit_kw or limit_mw."
         )
+    warnings += series.warnings
     return series.energy_mwh("limit", most=MAX_LIMIT_MW)

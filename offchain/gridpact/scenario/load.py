@@ -118,12 +118,14 @@ def load_scenario(
         market = load_market(**given, progress=progress, known_before=known_before)
     with located(str(path)), options_as("key"):
         check_size(spec, len(settings.member), len(market.impact.horizon))
+    doubts: list[str] = []
     with located(f"{path}, grid"), options_as("key", "under [grid]"):
-        limit_wh = read_limit(settings.grid, market.impact.horizon, partial(_beside, path))
+        limit_wh = read_limit(settings.grid, market.impact.horizon, partial(_beside, path), doubts)
     bids = settings.bids
     if isinstance(market.zone, ZoneInfo) and not bids.timezone:
         bids = bids.model_copy(update={"timezone": market.zone.key})
     parties, notes, warnings = read_parties(path, settings, market.impact.horizon, progress)
+    warnings = [*doubts, *warnings]
     scenario = LoadedScenario(
         spec.protocol,
         market.impact,
