@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Literal
 
-Spelling = Literal["flag", "key", "argument"]
+Spelling = Literal["flag", "key", "pair", "argument"]
 
 _caller: ContextVar[tuple[Spelling, str]] = ContextVar("caller", default=("argument", ""))
 
@@ -38,9 +38,9 @@ class NoFundsError(InputError):
 
 @contextmanager
 def options_as(spelling: Spelling, place: str = "") -> Iterator[None]:
-    """Say how the caller gives options: as flags, as a file's keys, or as Python arguments.
+    """Say how the caller gives options: as flags, a file's keys, KEY=VALUE pairs or arguments.
 
-    `place` is where they go, such as "under [market]".
+    `place` is where they go, such as "under [market]", or the flag that takes the pairs.
     """
     token = _caller.set((spelling, place))
     try:
@@ -58,6 +58,8 @@ def option(name: str, *values: object, flag: str | None = None) -> str:
     if spelling == "flag":
         name, equals = f"--{flag or name.replace('_', '-')}", " "
         shown = [str(value) for value in values if value is not True]
+    elif spelling == "pair":
+        return f"{place} {name}={' or '.join(map(str, values)) or '...'}"
     elif spelling == "key":
         equals = " = "
         shown = [f'"{v}"' if isinstance(v, str) else str(v).lower() for v in values]

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import pytest
 
 from gridpact.errors import InputError
-from gridpact.files import timed_table
+from gridpact.files import parts
 from gridpact.market.load import load_market
 from gridpact.market.prices import read_prices
 from tests.files.saving import workbook
@@ -115,7 +115,7 @@ def test_a_further_sheet_of_prices_is_named_in_a_warning(tmp_path):
 
 @pytest.mark.parametrize("envelope", ["[@]", "@", '{"data":[@]}'])
 def test_json_gives_the_same_prices_when_it_is_long_enough_to_stream(read, monkeypatch, envelope):
-    monkeypatch.setattr(timed_table, "_LONG_JSON_BYTES", 100)
+    monkeypatch.setattr(parts, "_LONG_JSON_BYTES", 100)
     assert rows_of(read(document(envelope, '{{"start":"{s}","price":{p}}}')(DAY))) == DAY
 
 

@@ -168,8 +168,11 @@ def _with_terms(loaded: LoadedScenario, terms: Mapping[str, Any]) -> LoadedScena
 def _limit_wh(keys: Mapping[str, Any], horizon: Horizon, warnings: list[str]) -> Ints | None:
     if all(value is None for value in keys.values()):
         return None
-    table = keys.get("limit")
-    settings = check_flags(GridSettings, **{**keys, "limit": None if table is None else "limit"})
+    table, given = keys.get("limit"), dict[str, Any]()
+    if isinstance(table, Mapping) and "file" in table:
+        table, given = table["file"], dict(table)
+    limit = None if table is None else given | {"file": "limit"}
+    settings = check_flags(GridSettings, **{**keys, "limit": limit})
     with located("limit"):
         return read_limit(settings, horizon, lambda _: _file(table), warnings)
 

@@ -28,6 +28,7 @@ def settle_archives(
     bids: BidOptions,
     progress: Progress,
     key: "LocalAccount | None" = None,
+    bought_as: Sequence[str] = (),
 ) -> Period:
     """`key` opens what it can of sealed pacts. By default it is the environment's, if any."""
     pacts, void, empty, unopened = [], [], [], list[str]()
@@ -65,7 +66,7 @@ def settle_archives(
         horizons = [audit.ledger.terms.horizon for _, audit in pacts]
         real = RealPrices.read(prices, horizons, price_options, progress)
         notes += real.history.warnings
-    purchases, days = Purchases(bought) if bought else None, []
+    purchases, days = Purchases(bought, bought_as) if bought else None, []
     for done, (_, audit) in enumerate(pacts):
         progress("settling days", done, len(pacts))
         days.append(settle_day(audit, bids, purchases, real))

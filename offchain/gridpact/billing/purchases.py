@@ -5,14 +5,16 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
-from gridpact.billing.bought import read_bought
-from gridpact.errors import InputError, option
+from gridpact.billing.bought import BoughtOptions, read_bought
+from gridpact.errors import InputError, option, options_as
 from gridpact.files.cells import fold
+from gridpact.files.config import check_pairs
 from gridpact.files.output import file_stems
 from gridpact.files.series import TimeSeries, read_series
 from gridpact.files.text import read_bytes
@@ -29,12 +31,16 @@ MAX_FILES = 100_000
 _BID_NAME = re.compile(r"(.+)-(\d{4}-\d\d-\d\d)")  # as `report.folder.write_bids` names them
 _POWER, _LIMIT = "power_mw", "limit_price_eur_mwh"
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".ods", ".json"}
+_as_pairs = partial(options_as, "pair", "--bought-as")
 
 
 class Purchases:
     """A folder stands for the bid files anywhere in it or, if it has none, for its tables."""
 
-    def __init__(self, paths: Sequence[Path]) -> None:
+    def __init__(self, paths: Sequence[Path], pairs: Sequence[str] = ()) -> None:
+        """`pairs` say how to read the tables, each as KEY=VALUE."""
+        with _as_pairs():
+            self._options = check_pairs(BoughtOptions, pairs)
         self._bids = defaultdict[tuple[str, str], list[Path]](list)
         self._tables: list[Path] = []
         self._times: dict[Path, TimedTable] = {}
@@ -56,7 +62,8 @@ class Purchases:
         warnings = [] if warnings is None else warnings
         if len(self._tables) == 1 and not self._bids:  # the reader says best what a table lacks
             whole = replace(terms, horizon=_split(terms.horizon, parts))
-            return read_bought(self._tables[0], whole, members, warnings)
+            with _as_pairs():
+                return read_bought(self._tables[0], whole, members, warnings, self._options)
         starts = _split(terms.horizon, parts).starts
         bought = {member: np.full(len(starts), -1) for member in members}
         for path, member, slots, energy_wh in self._pieces(terms, members, parts, warnings):
@@ -99,12 +106,13 @@ class Purchases:
     ) -> Iterator[tuple[Path, int, slice, Ints]]:
         """A file, a member, the slots that the file covers, and the member's energy in them."""
         for path in self._tables:
-            slots, covered = self._covered(path, terms.horizon)
-            if len(covered):
-                found = read_bought(
-                    path, replace(terms, horizon=_split(covered, parts)), members, warnings
-                )
-                yield from ((path, member, slots, wh) for member, wh in found.items())
+            with _as_pairs():
+                slots, covered = self._covered(path, terms.horizon, self._options)
+                if not len(covered):
+                    continue
+                own = replace(terms, horizon=_split(covered, parts))
+                found = read_bought(path, own, members, warnings, self._options)
+            yield from ((path, member, slots, wh) for member, wh in found.items())
         for path, member, slots, series in self._bid_series(terms, members):
             series = replace(series, horizon=_split(series.horizon, parts))
             mwh = series.energy_mwh(_POWER, most=MAX_TOTAL_ENERGY_WH // WH_PER_MWH)
@@ -124,10 +132,12 @@ class Purchases:
                     series = read_series(path, {_POWER: (), _LIMIT: ()}, covered, optional=[_LIMIT])
                     yield path, member, slots, series
 
-    def _covered(self, path: Path, horizon: Horizon) -> tuple[slice, Horizon]:
+    def _covered(
+        self, path: Path, horizon: Horizon, options: BoughtOptions | None = None
+    ) -> tuple[slice, Horizon]:
         """The slots between a file's first row and its last."""
         if path not in self._times:
-            self._times[path] = read_timed_table(path, lambda *_: {})
+            self._times[path] = read_timed_table(path, lambda *_: {}, options=options)
         timing = read_timing(self._times[path], OwnClock(horizon.starts), horizon.starts[0])
         minutes = timing.minutes if len(timing.minutes) > 1 else horizon.slot_minutes
         span_s = np.nanmin(timing.start_s), np.nanmax(timing.start_s + 60 * minutes)

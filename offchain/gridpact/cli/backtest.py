@@ -2,7 +2,7 @@
 
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -17,20 +17,13 @@ from gridpact.cli.console import (
     warn,
 )
 from gridpact.cli.flags import ScenarioFile
-from gridpact.cli.market import (
-    DateOrderFlag,
-    JsonList,
-    MethodName,
-    PriceColumn,
-    PriceUnit,
-    TimeColumn,
-    TimestampsFlag,
-    Where,
-)
+from gridpact.cli.market import MethodName
+from gridpact.cli.price_flags import with_price_flags
 from gridpact.errors import InputError
 from gridpact.files.output import check_folder
 
 
+@with_price_flags
 def backtest(
     scenario: ScenarioFile = None,
     prices: Annotated[
@@ -58,15 +51,9 @@ def backtest(
     area: Annotated[
         str | None, typer.Option(metavar="NAME", help="The bidding zone or column of --prices.")
     ] = None,
-    time_column: TimeColumn = None,
-    price_column: PriceColumn = None,
-    price_unit: PriceUnit = None,
-    date_order: DateOrderFlag = None,
-    timestamps: TimestampsFlag = None,
-    where: Where = None,
-    json_list: JsonList = None,
     out: OutFolder = None,
     json: JsonFlag = False,
+    **price_flags: Any,
 ) -> None:
     """Replay past nights: plan on a forecast, and pay the real prices."""
     from gridpact.market.forecast import METHODS
@@ -86,13 +73,7 @@ def backtest(
             prices or (),
             timezone=timezone,
             area=area,
-            time_column=time_column,
-            price_column=price_column,
-            price_unit=price_unit,
-            date_order=date_order,
-            timestamps=timestamps,
-            where=where,
-            json_list=json_list,
+            **price_flags,
             progress=shown,
         )
         result = replay(inputs.market, inputs.fleets, *days, methods, shown)

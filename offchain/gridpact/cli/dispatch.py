@@ -10,7 +10,8 @@ import typer
 
 from gridpact.cli.console import JsonFlag, note, print_json, progress, warn
 from gridpact.cli.log_flags import with_log_flags
-from gridpact.errors import InputError
+from gridpact.cli.price_flags import read_as
+from gridpact.errors import InputError, options_as
 
 if TYPE_CHECKING:
     from gridpact.dispatch.plan import Dispatch
@@ -61,6 +62,8 @@ def dispatch(
     market_timezone: Annotated[
         str | None, typer.Option(metavar="TZ", help="Default: from the schedule's UTC offsets.")
     ] = None,
+    schedule_as: Annotated[list[str] | None, read_as("--schedule")] = None,
+    prices_as: Annotated[list[str] | None, read_as("--prices")] = None,
     json: JsonFlag = False,
     **log_flags: object,
 ) -> None:
@@ -79,10 +82,11 @@ def dispatch(
     kind = plot.suffix[1:].lower() if plot else "png"
     if kind not in ("png", "svg", "pdf"):
         raise InputError(f"{plot}: give the plot a name that ends in .png, .svg or .pdf.")
-    horizon, bought_wh = read_schedule(schedule, member)
+    warnings: list[str] = []
+    horizon, bought_wh = read_schedule(schedule, member, schedule_as or (), warnings)
     with progress() as report:
         fleet = fleet_from_log(log, horizon, options, report, zone)
-        price = _price(prices, schedule, horizon) if plot else None
+        price = _price(prices, prices_as or [], schedule, horizon) if plot else None
         report("planning the sessions", 0, None)
         assert fleet.requirements.stays
         plans = Dispatch.of(fleet.requirements.stays, horizon, bought_wh)
@@ -100,7 +104,7 @@ def dispatch(
             from gridpact.dispatch.plot import plot_dispatch
 
             write_file(plot, plot_dispatch(plans, price, kind))
-    warnings = [*fleet.warnings, *_off_schedule(plans)]
+    warnings += [*fleet.warnings, *_off_schedule(plans)]
     if cut := fleet.adjusted["cut_by_horizon"]:
         warnings.append(
             f"{cut:,} of the sessions stay past an end of the schedule. Each is planned only for "
@@ -157,13 +161,20 @@ def _off_schedule(plans: "Dispatch") -> list[str]:
     ]
 
 
-def _price(files: list[Path] | None, schedule: Path, horizon: "Horizon") -> "Floats | None":
+def _price(
+    files: list[Path] | None, pairs: list[str], schedule: Path, horizon: "Horizon"
+) -> "Floats | None":
     import numpy as np
 
     if files:
+        from gridpact.files.config import check_pairs
         from gridpact.market.prices import read_prices
+        from gridpact.market.settings import PriceOptions
 
-        history = read_prices(files)
+        with options_as("pair", "--prices-as"):
+            history = read_prices(files, options=check_pairs(PriceOptions, pairs))
+        for line in history.warnings:
+            warn(line)
         seconds = np.array([start.timestamp() for start in horizon.starts])
         period = np.searchsorted(history.start_s, seconds, side="right") - 1
         if (missing := (period < 0) | (seconds >= history.end_s[period])).any():

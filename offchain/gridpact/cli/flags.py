@@ -1,7 +1,10 @@
 """The options that the pact's commands share."""
 
+import inspect
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -84,3 +87,24 @@ Confirmations = Annotated[
 NoEnforce = Annotated[
     bool, typer.Option("--no-enforce", help="Send no challenges, so that an attack plays out.")
 ]
+
+
+Command = Callable[..., None]
+
+
+def with_flags(group: Command, *left_out: str) -> Callable[[Command], Command]:
+    """Add the parameters of `group` to a command. Those that are given reach its `**flags`."""
+    flags = inspect.signature(group).parameters
+
+    def add(command: Command) -> Command:
+        @wraps(command)
+        def with_group(**given: Any) -> None:
+            command(**{k: v for k, v in given.items() if v is not None or k not in flags})
+
+        *own, _ = inspect.signature(command).parameters.values()
+        parameters = [*own, *(flag for name, flag in flags.items() if name not in left_out)]
+        with_group.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        with_group.__annotations__ = {p.name: p.annotation for p in parameters}
+        return with_group
+
+    return add

@@ -1,31 +1,16 @@
 """The flags that say how to read a charging log, for every command that takes one."""
 
-import inspect
 from collections.abc import Callable
-from functools import wraps
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-Command = Callable[..., None]
+from gridpact.cli.flags import Command, with_flags
 
 
 def with_log_flags(*left_out: str) -> Callable[[Command], Command]:
     """Add the flags to a command. Those that are given reach it as `**log_flags`."""
-    flags = inspect.signature(_flags).parameters
-
-    def add(command: Command) -> Command:
-        @wraps(command)
-        def with_flags(**given: Any) -> None:
-            command(**{k: v for k, v in given.items() if v is not None or k not in flags})
-
-        *own, _ = inspect.signature(command).parameters.values()
-        parameters = [*own, *(flag for name, flag in flags.items() if name not in left_out)]
-        with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        with_flags.__annotations__ = {p.name: p.annotation for p in parameters}
-        return with_flags
-
-    return add
+    return with_flags(_flags, *left_out)
 
 
 def _flags(

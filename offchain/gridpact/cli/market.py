@@ -1,13 +1,13 @@
 """`gridpact market`: from a market's curves or prices to a price-impact table."""
 
 from enum import StrEnum
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from gridpact.cli.console import JsonFlag, note, print_json, progress, warn
+from gridpact.cli.price_flags import with_price_flags
 
 if TYPE_CHECKING:
     from gridpact.market.load import Market
@@ -23,38 +23,7 @@ class MethodName(StrEnum):
     MEAN = "mean"
 
 
-class DateOrder(StrEnum):
-    DAY_FIRST = "day-first"
-    MONTH_FIRST = "month-first"
-
-
-class Timestamps(StrEnum):
-    START = "start"
-    END = "end"
-
-
-_reading = partial(typer.Option, rich_help_panel="If a file of prices is not understood")
-TimeColumn = Annotated[
-    str | None, _reading(metavar="HEADER", help="The column of times, or DATE+TIME for two.")
-]
-PriceColumn = Annotated[str | None, _reading(metavar="HEADER", help="The column of prices.")]
-PriceUnit = Annotated[
-    str | None, _reading(metavar="UNIT", help="Such as EUR/MWh, EUR/kWh or ct/kWh.")
-]
-DateOrderFlag = Annotated[
-    DateOrder | None, _reading(case_sensitive=False, help="How to read 03/04/2025.")
-]
-TimestampsFlag = Annotated[
-    Timestamps | None, _reading(case_sensitive=False, help="Which end of its period a time marks.")
-]
-Where = Annotated[
-    list[str] | None, _reading(metavar="COLUMN=VALUE", help="Keep only such rows. Repeatable.")
-]
-JsonList = Annotated[
-    str | None, _reading(metavar="PATH", help="The list of a JSON document, such as data.prices.")
-]
-
-
+@with_price_flags
 def market(
     files: Annotated[
         list[Path] | None,
@@ -122,18 +91,12 @@ def market(
         Country,
         typer.Option(case_sensitive=False, help="Whose curves and prices, where Iberia splits."),
     ] = Country.ES,
-    time_column: TimeColumn = None,
-    price_column: PriceColumn = None,
-    price_unit: PriceUnit = None,
-    date_order: DateOrderFlag = None,
-    timestamps: TimestampsFlag = None,
-    where: Where = None,
-    json_list: JsonList = None,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="TABLE", help="Write the table to this file."),
     ] = None,
     json: JsonFlag = False,
+    **price_flags: Any,
 ) -> None:
     """Fit, assume or forecast the price impact from a market's curves or prices."""
     from gridpact.files.output import write_file
@@ -158,13 +121,7 @@ def market(
             timezone=timezone,
             area=area,
             country=country,
-            time_column=time_column,
-            price_column=price_column,
-            price_unit=price_unit,
-            date_order=date_order,
-            timestamps=timestamps,
-            where=where,
-            json_list=json_list,
+            **price_flags,
             progress=report,
         )
     if output:

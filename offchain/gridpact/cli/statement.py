@@ -1,7 +1,7 @@
 """`gridpact statement`: each member's bill and the payments between them, from pacts' archives."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -17,12 +17,14 @@ from gridpact.cli.console import (
     warn,
 )
 from gridpact.cli.flags import DevAccount, Keystore, given_key
+from gridpact.cli.price_flags import read_as, with_price_flags
 
 if TYPE_CHECKING:
     from gridpact.billing.period import Period
     from gridpact.billing.statement import Statement
 
 
+@with_price_flags
 def statement(
     archives: Annotated[
         list[Path],
@@ -72,13 +74,8 @@ def statement(
         market.Country,
         typer.Option(case_sensitive=False, help="Whose prices, where Iberia splits."),
     ] = market.Country.ES,
-    time_column: market.TimeColumn = None,
-    price_column: market.PriceColumn = None,
-    price_unit: market.PriceUnit = None,
-    date_order: market.DateOrderFlag = None,
-    timestamps: market.TimestampsFlag = None,
-    where: market.Where = None,
-    json_list: market.JsonList = None,
+    bought_as: Annotated[list[str] | None, read_as("--bought")] = None,
+    **price_flags: Any,
 ) -> None:
     """Settle a day, a week or a month: each member's bill, and who pays whom.
 
@@ -96,20 +93,16 @@ def statement(
         timezone=timezone,
         area=area,
         country=country.value,
-        time_column=time_column,
-        price_column=price_column,
-        price_unit=price_unit,
-        date_order=date_order and date_order.value,
-        timestamps=timestamps and timestamps.value,
-        where=where,
-        json_list=json_list,
+        **price_flags,
     )
     bought, prices = bought or [], prices or []
     if out:
         check_folder(out)
     key = given_key(keystore, dev_account)
     with progress() as report:
-        period = settle_archives(archives, bought, prices, price_options, bids, report, key)
+        period = settle_archives(
+            archives, bought, prices, price_options, bids, report, key, bought_as or ()
+        )
     files = _files(period, output, out)
     for path in files:
         protect_inputs(path, [*archives, *(a / "pact.json" for a in archives), *bought, *prices])

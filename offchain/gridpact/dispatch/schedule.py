@@ -5,9 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from gridpact.errors import InputError, option
+from gridpact.errors import InputError, option, options_as
 from gridpact.files.cells import fold, quote
+from gridpact.files.config import check_pairs
 from gridpact.files.headers import Column
+from gridpact.files.options import AmountOptions
 from gridpact.files.publishers import Publisher
 from gridpact.files.series import read_series
 from gridpact.files.table import NotTheHeader
@@ -21,8 +23,14 @@ MAX_SLOTS = 800  # over a week of quarter hours
 _NAMES_SHOWN = 10
 
 
-def read_schedule(path: Path, member: str | None) -> tuple[Horizon, Ints]:
-    """The slots, and the member's watt-hours in each. A table of one member needs no name."""
+def read_schedule(
+    path: Path, member: str | None, pairs: Sequence[str], warnings: list[str]
+) -> tuple[Horizon, Ints]:
+    """The slots, and the member's watt-hours in each. A table of one member needs no name.
+
+    `pairs` say how to read the table, each as KEY=VALUE.
+    """
+    flag = option("member")
 
     def choose(columns: Sequence[Column], publisher: Publisher) -> dict[str, Column]:
         found = named = [column for column in columns if column.header.strip()]
@@ -34,9 +42,11 @@ def read_schedule(path: Path, member: str | None) -> tuple[Horizon, Ints]:
             return {"amount": found[0]}
         shown = ", ".join(quote(column.header) for column in named[:_NAMES_SHOWN]) or "none"
         problem = f"no column {quote(member)}" if member else f"{len(named)} columns of MWh"
-        raise NotTheHeader(problem, f"Give {option('member')} one of: {shown}.", 0)
+        raise NotTheHeader(problem, f"Give {flag} one of: {shown}.", 0)
 
-    series = read_series(path, choose)
+    with options_as("pair", "--schedule-as"):
+        series = read_series(path, choose, options=check_pairs(AmountOptions, pairs))
+    warnings += series.warnings
     if len(series.horizon) > MAX_SLOTS:
         raise InputError(f"{path}: has over {MAX_SLOTS} slots. Dispatch a week at most at a time.")
     mwh = series.energy_mwh("amount", most=MAX_TOTAL_ENERGY_WH // WH_PER_MWH)

@@ -3,7 +3,7 @@
 import re
 import tomllib
 import unicodedata
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from enum import Enum
 from pathlib import Path
@@ -147,7 +147,7 @@ def check_config(values: object, model: type[Model], source: str) -> Model:
     raise InputError(f"{source}{_place(location)}: {problem}")
 
 
-def check_flags(model: type[Model], **flags: object) -> Model:
+def check_flags(model: type[Model], /, **flags: object) -> Model:
     """Validate the flags that were given, and report the first fault with its flag."""
     try:
         return model.model_validate({k: value for k, value in flags.items() if value is not None})
@@ -155,6 +155,17 @@ def check_flags(model: type[Model], **flags: object) -> Model:
         location, problem = _first_fault(failure)
     name = f"{option(str(location[0]))}: " if location else ""
     raise InputError(f"{name}{problem}")
+
+
+def check_pairs(model: type[Model], pairs: Iterable[str]) -> Model:
+    """Validate options that are each written KEY=VALUE. Only `where` may come twice."""
+    values: dict[str, Any] = {}
+    for key, equals, value in (pair.partition("=") for pair in pairs):
+        if fold(key) == "where":
+            values["where"] = [*values.get("where", ()), value]
+        elif not equals or values.setdefault(key.strip(), value) != value:
+            raise InputError(f"{option(quote(key)[1:-1])}: give each key one value, as KEY=VALUE.")
+    return check_flags(model, **values)
 
 
 def _first_fault(failure: ValidationError) -> tuple[Sequence[int | str], str]:

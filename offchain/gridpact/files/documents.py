@@ -1,29 +1,36 @@
-"""Every table in a JSON document, for the small and varied answers of price APIs.
+"""Every table in a JSON or XML document, for the small and varied answers of price APIs.
 
 `records` streams one long list instead, as a charging log needs.
 """
 
 import json
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import Any
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
 from gridpact.errors import InputError
 from gridpact.files.grids import HEAD_ROWS, Grid
 from gridpact.files.records import Place, Record, json_decoder, records_grid
 
+XML = re.compile(rb"\s*<[?!\w]")
+
 _NEXT = re.compile(r"[^\s,]")
 _FIGURE_OR_TIME = re.compile(r"[-+]?[\d.,]+(?:[eE].*)?$|.*\d:\d\d")
+_TIMESTAMP = re.compile(r"\d{4}.*\d:\d\d")
 _DEEPEST = 8
 
-_Lists = dict[Place, list[tuple[Record, list[Record]]]]  # each part with its envelope's labels
+# By place, and by whether they are joined: each part with its envelope's labels.
+_Lists = dict[tuple[Place, bool], list[tuple[Record, list[Record]]]]
 
 
-def json_tables(data: bytes, name: str) -> dict[str, Grid]:
-    """By path: lists of records or of rows, and lists of one length side by side.
+def json_tables(data: bytes, name: str) -> list[Grid]:
+    """Lists of records or of rows, and lists of one length side by side.
 
     The labels of the objects around a list, such as its area and unit, are further columns.
     """
@@ -35,14 +42,53 @@ def json_tables(data: bytes, name: str) -> dict[str, Grid]:
             problem = f"is cut off or damaged at line {getattr(error, 'lineno', 1):,}"
             raise InputError(f"{name}: {problem}. Download it again.") from None
         documents.append(document)
-    lists: _Lists = defaultdict(list)
     whole = documents if documents[1:] else documents[0]
     by_time = _is_indexed(whole) and _is_column(whole)  # one figure for each time, with no name
-    _collect({"value": whole} if by_time else whole, (), {}, lists, _DEEPEST)
+    return _tables({"value": whole} if by_time else whole, name)
+
+
+def xml_root(data: bytes, name: str) -> Element:
+    """`data` is in UTF-8, whatever it declares."""
+    if re.search(rb"<!(DOCTYPE|ENTITY)", data):
+        problem = "this XML declares a document type, which is not safe to read"
+        raise InputError(f"{name}: {problem}. Delete the declaration.")
+    try:
+        return ElementTree.fromstring(re.sub(rb"\A\s*<\?xml[^>]*>", b"", data))
+    except ElementTree.ParseError as error:
+        problem = f"the XML is cut off or damaged ({error})"
+        raise InputError(f"{name}: {problem}. Download it again.") from None
+
+
+def xml_tables(data: bytes, name: str) -> list[Grid]:
+    """As `json_tables`. Attributes and elements are fields, and one that repeats makes a list."""
+    root = xml_root(data, name)
+    counts = (Counter(child.tag for child in parent) for parent in root.iter() if len(parent) > 1)
+    repeating = {tag for tags in counts for tag, count in tags.items() if count > 1}
+
+    def as_json(element: Element, depth: int) -> Any:
+        text, fields = (element.text or "").strip(), dict[str, Any](element.attrib)
+        for child in element if depth else ():
+            if child.tag in repeating and child.tag not in element.attrib:
+                fields.setdefault(child.tag, []).append(as_json(child, depth - 1))
+            else:
+                fields[child.tag] = as_json(child, depth - 1)
+        plain = {key.rpartition("}")[2]: value for key, value in fields.items()}
+        return (plain | {"value": text} if text else plain) if plain else text
+
+    return _tables(as_json(root, 2 * _DEEPEST), name)
+
+
+def _tables(document: Any, name: str) -> list[Grid]:
+    lists: _Lists = defaultdict(list)
+    _collect(document, (), {}, {}, lists, _DEEPEST)
     if not lists:
         raise InputError(f"{name}: holds no records. Download it again for a longer period.")
-    first = islice(lists.items(), HEAD_ROWS)
-    return {".".join(at) or ".": records_grid(partial(_records, parts)) for at, parts in first}
+    first = islice(sorted(lists, key=lambda key: key[1]), HEAD_ROWS)
+    return [
+        replace(grid, path=".".join(place) or ".", joined=joined)
+        for place, joined in first
+        for grid in [records_grid(partial(_records, lists[place, joined]))]
+    ]
 
 
 def _records(parts: list[tuple[Record, list[Record]]]) -> Iterator[Record]:
@@ -50,36 +96,79 @@ def _records(parts: list[tuple[Record, list[Record]]]) -> Iterator[Record]:
         yield from (labels | record for record in records) if labels else records
 
 
-def _collect(node: Any, place: Place, labels: Record, lists: _Lists, depth: int) -> None:
+def _collect(
+    node: Any, place: Place, labels: Record, around: Record, lists: _Lists, depth: int
+) -> None:
+    """`around` has the times, figures and plain lists of the objects around `node`."""
     children: list[tuple[Place, Any]] = []
     if _is_indexed(node) and all(type(value) is dict for value in node.values()):
         node = [{"index": key} | value for key, value in node.items()]
     if type(node) is list and node and _is_column(node[0]) and type(node[0]) is list:
         listed = [row for row in node if type(row) is list]
         names = [f"column {n + 1}" for n in range(max(map(len, listed)))]
-        rows = [dict(zip(names, row, strict=False)) for row in listed]
-        lists[place].append((labels, rows))
+        lists[place, False].append((labels, _rows(names, listed, {})))
+        headers = _as_long(around, len(names)).values()
+        if beside := _as_long(around, len(listed)):
+            names = next((list(map(str, h)) for h in headers if not _is_figure(h[0])), names)
+            lists[place, True].append((labels, _rows(names, listed, beside)))
+    elif type(node) is list and _is_column(node):
+        key = place[-1] if place and place[-1] != "data" else "value"
+        beside = {k: v for k, v in _as_long(around, len(node)).items() if v is not node}
+        if _is_figure(next(filter(None, node), "")):
+            worded = {key: label for key, label in labels.items() if not label[:1].isdigit()}
+            lists[place, True].append((worded, _rows([key], [[cell] for cell in node], beside)))
     elif type(node) is list:
         if records := [member for member in node if type(member) is dict]:
-            lists[place].append((labels, records))
+            lists[place, False].append((labels, records))
+            outer = {key: value for key, value in around.items() if type(value) is str}
+            if outer and not _has_a_time(records[0]):
+                lists[place, True].append((labels | outer, records))
         if len(records) < len(node) or any(map(_holds_a_list, node[:HEAD_ROWS])):
             children = [(place, member) for member in node]
     elif type(node) is dict:
-        beside = [value for value in node.values() if type(value) is dict]
-        labels = labels | {
-            key: value
-            for part in (*beside[:HEAD_ROWS], node)
-            for key, value in islice(part.items(), HEAD_ROWS)
-            if type(value) is str and not key[:1].isdigit() and not _FIGURE_OR_TIME.match(value)
-        }
+        parts = (*[value for value in node.values() if type(value) is dict][:HEAD_ROWS], node)
+        pairs = (pair for part in parts for pair in islice(part.items(), HEAD_ROWS))
+        texts = [(k, v) for k, v in pairs if type(v) is str and not k[:1].isdigit()]
+        labels = labels | {key: text for key, text in texts if not _is_figure(text)}
         if columns := _columns(node):
             # A label with a column's name describes it, as a list of units does.
             names = [f"{key} ({labels.pop(key)})" if key in labels else key for key in columns]
             rows = [dict(zip(names, r, strict=True)) for r in zip(*columns.values(), strict=True)]
-            lists[place].append((labels, rows))
-        children = [(place if k[:1].isdigit() else (*place, k), v) for k, v in node.items()]
+            lists[place, False].append((labels, rows))
+        own = {key: text for key, text in texts if _is_figure(text)}
+        if _has_a_time(own):  # the nearest times count
+            around = {key: value for key, value in around.items() if not _has_a_time({key: value})}
+        around = around | own | {k: v for k, v in node.items() if type(v) is list and _is_column(v)}
+        inner = ((k, v) for k, v in node.items() if type(v) in (list, dict))
+        children = [
+            (place if key[:1].isdigit() else (*place, key), value)
+            for key, value in inner
+            if key not in columns
+        ]
     for below, child in children if depth else ():
-        _collect(child, below, labels, lists, depth - 1)
+        _collect(child, below, labels, around, lists, depth - 1)
+
+
+def _rows(names: list[str], rows: list[list[Any]], beside: dict[str, list[Any]]) -> list[Record]:
+    records = [dict(zip(names, row, strict=False)) for row in rows]
+    for key, column in beside.items():
+        for record, cell in zip(records, column, strict=True):
+            record.setdefault(key, cell)
+    return records
+
+
+def _as_long(around: Record, length: int) -> dict[str, list[Any]]:
+    return {
+        key: value for key, value in around.items() if type(value) is list and len(value) == length
+    }
+
+
+def _is_figure(value: Any) -> bool:
+    return type(value) is str and bool(_FIGURE_OR_TIME.match(value))
+
+
+def _has_a_time(record: Record) -> bool:
+    return any(type(value) is str and _TIMESTAMP.search(value[:50]) for value in record.values())
 
 
 def _holds_a_list(record: Record, depth: int = _DEEPEST) -> bool:

@@ -31,13 +31,15 @@ _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 @dataclass(frozen=True)
 class Grid:
-    """One way to see a file as rows: a sheet, or the text split at one separator."""
+    """One way to see a file as rows: a sheet, a document's list, or text split at a separator."""
 
     rows: Callable[[], Iterator[Row]]
     separator: str | None = None
     sheet: str | None = None
     ends_mid_line: bool = False
     narrow: Callable[[Sequence[int]], Iterator[Row]] | None = None  # quicker, for a few columns
+    path: str | None = None  # of a list in JSON or XML
+    joined: bool = False  # with what stands around that list, so it is read only if it is named
 
     @cached_property
     def head(self) -> list[Row]:

@@ -26,7 +26,7 @@ class Publisher:
     date_order: str = ""
     timestamps: str = ""  # "end", or "end-in-real-time" for periods shorter than an hour
     periods: Mapping[str, str] = field(default_factory=dict)  # labels, and the periods meant
-    dates_above: bool = False  # a day's date stands above its rows, the first in the title
+    date_in: str = ""  # "title", if the rows have no date
     repeated_hour_last: bool = False  # the hour that the clock repeats is numbered 25
 
 

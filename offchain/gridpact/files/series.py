@@ -12,9 +12,10 @@ from functools import partial
 
 import numpy as np
 
-from gridpact.errors import InputError
+from gridpact.errors import InputError, option
 from gridpact.files.cells import listed
 from gridpact.files.headers import Column, first_as, matching
+from gridpact.files.options import AmountOptions
 from gridpact.files.publishers import Publisher
 from gridpact.files.table import Table
 from gridpact.files.text import File
@@ -39,6 +40,7 @@ class TimeSeries:
     horizon: Horizon
     edges_s: Floats  # each row's start and end in UTC, as two rows
     warnings: tuple[str, ...]
+    given_unit: str | None = None  # the user's, which overrides the file's
 
     @property
     def unit(self) -> tuple[float, bool]:
@@ -57,7 +59,8 @@ class TimeSeries:
         `header` stands in for its own. An amount below 0 or above `most`, in MWh or MW, is refused.
         """
         table, (start_s, end_s) = self.table, self.edges_s
-        size, is_energy = amount_unit(table.titles[name] if header is None else header) or self.unit
+        unit = self.given_unit or (table.titles[name] if header is None else header)
+        size, is_energy = amount_unit(unit) or self.unit
         values = table.numbers(name, missing=True) * size
         for row in np.flatnonzero(np.isnan(values))[:1].tolist():
             problem = f"has no amount for the slot from {_shown(start_s[row], self.horizon)}"
@@ -80,19 +83,34 @@ def read_series(
     horizon: Horizon | None = None,
     *,
     optional: Collection[str] = (),
+    options: AmountOptions | None = None,
 ) -> TimeSeries:
     """Read the rows that cover `horizon`. With no horizon, the rows are the slots.
 
     No name in `columns` may be one of `time_columns.ROLES`. Rows may come in any order, and those
     outside the horizon are ignored. A time with no zone is on the horizon's own clock.
     """
+    return series_of(read_amounts(file, columns, optional, options), horizon)
+
+
+def read_amounts(
+    file: File,
+    columns: Mapping[str, Sequence[str]] | Chooser,
+    optional: Collection[str] = (),
+    options: AmountOptions | None = None,
+) -> TimedTable:
+    """As `read_timed_table`, with the column of units if there is one."""
     wanted = partial(by_name, columns, optional) if isinstance(columns, Mapping) else columns
 
     def choose(free: Sequence[Column], publisher: Publisher) -> dict[str, Column]:
         units = [c for c in matching(free, "units?|unidad|einheit") if c.holds(amount_unit)]
         return {**wanted([c for c in free if c not in units], publisher), **first_as("unit", units)}
 
-    found = read_timed_table(file, choose)
+    return read_timed_table(file, choose, options=options)
+
+
+def series_of(found: TimedTable, horizon: Horizon | None) -> TimeSeries:
+    options = found.options
     horizon = horizon or horizon_of(found)
     timing = read_timing(found, OwnClock(horizon.starts), horizon.starts[0])
     slot_s, slot_length_s = _slot_edges(horizon), 60 * horizon.slot_minutes
@@ -111,21 +129,26 @@ def read_series(
     order = np.argsort(start_s, kind="stable")
     reached_s, next_s = np.r_[slot_s[0], end_s[order]], np.r_[start_s[order], slot_s[-1]]
     for n in np.flatnonzero(next_s[1:-1] < reached_s[1:-1])[:1]:
-        problem = f"repeats row {table.row_numbers[order[n]]}, or overlaps it. Give each time once."
+        problem = f"repeats row {table.row_numbers[order[n]]}, or overlaps it. "
+        problem += options.remedy("Give each time once.", "where", "COLUMN=VALUE")
         raise table.error(int(order[n + 1]), time_role(table), problem)
     for second in reached_s[next_s > reached_s][:1]:
         raise InputError(
             f"{table.source}: has no row for the slot from {_shown(second, horizon)}. Give rows "
             f"for all of the {horizon}, with UTC offsets if they are on another clock."
+            + f" Or give {option('times_in')} or {option('timestamps', 'end')}."
+            * options.settable
         )
     warnings = tuple(f"{table.source}: {warning}" for warning in timing.warnings)
-    return TimeSeries(table, horizon, edges_s[:, inside], warnings)
+    unit = options.unit if isinstance(options, AmountOptions) else None
+    return TimeSeries(table, horizon, edges_s[:, inside], warnings, unit)
 
 
 def horizon_of(found: TimedTable) -> Horizon:
     """Evenly spaced slots, in a zone that the file names. A lone row lasts an hour."""
     table, name, stamps = found.table, time_role(found.table), read_timing(found, UTC).written
     remedy = "Write it as 2025-03-04T12:00:00+01:00."
+    remedy += f" Or give {option('times_in')}." * found.options.settable
     table.check(name, np.isnan(stamps.offset_s), f"has no UTC offset. {remedy}")
     if np.ptp(stamps.clock_s) > MAX_DAYS * 24 * 3600 + 3600 and len(table) > MAX_DAYS * 24:
         raise table.error(-1, name, f"is past the limit of {MAX_DAYS} days. Use fewer rows.")

@@ -53,6 +53,7 @@ class Table:
     usual_mark: str = "."
     unread_sheets: tuple[str, ...] = ()  # that have the same header
     heading: tuple[str, ...] = ()  # the lines above the header
+    row_sources: Sequence[str] = ()  # if they are several sheets or lists
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -89,7 +90,13 @@ class Table:
             return self
         rows = np.flatnonzero(keep).tolist()
         cells = {name: [column[row] for row in rows] for name, column in self.cells.items()}
-        return replace(self, cells=cells, row_numbers=[self.row_numbers[row] for row in rows])
+        numbers = [self.row_numbers[row] for row in rows]
+        sources = self.row_sources and [self.row_sources[row] for row in rows]
+        return replace(self, cells=cells, row_numbers=numbers, row_sources=sources)
+
+    def place(self, row: int) -> str:
+        source = self.row_sources[row] if self.row_sources else self.source
+        return f"{source}, row {self.row_numbers[row]}"
 
     def check(self, name: str, wrong: ArrayLike, problem: str) -> None:
         """Raise at the first row for which `wrong` is true."""
@@ -105,8 +112,7 @@ class Table:
     def error(self, row_index: int, name: str, problem: str) -> InputError:
         """An error at one cell. `problem` ends with the remedy."""
         column = quote(self.titles.get(name) or name)
-        row = self.row_numbers[row_index]
-        return InputError(f"{self.source}, row {row}, column {column}: {problem}")
+        return InputError(f"{self.place(row_index)}, column {column}: {problem}")
 
 
 def read_table(
@@ -157,7 +163,7 @@ def find_table(
                 misses.append((miss, headers))
                 continue
             sheets = untried if grid.sheet else ()
-            like = [str(s.sheet) for s in sheets if any(cells == row for _, row in s.head)]
+            like = [str(s.sheet) for s in sheets if any(cells == row for _, row in s.head[:-1])]
             return replace(table, unread_sheets=tuple(like))
     for grid in (grid for grid in tried if positions and grid.head):
         (number, cells), *below = grid.head

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from gridpact.errors import InputError
+from gridpact.errors import InputError, option
 from gridpact.files.durations import since_midnight
 from gridpact.files.headers import Header
 from gridpact.files.time_columns import CLOCK_RANGE, INTERVAL, PERIOD, cell_zones, is_zone
@@ -32,6 +32,7 @@ _SEASON = re.compile(r" ?\((?:[CEW]ES?T|UTC)\)", re.IGNORECASE)
 _STATED_ZONE = re.compile(r"(?i)\b(?:time ?zone\W+|time(?:stamp)?s? (?:are )?in )(.+)")
 _UTC = re.compile(r"\b(?:UTC|GMT)\b")
 _AMERICAN = re.compile(r"[AP]M\b|^\d/\d\d?/\d\d\b")  # as an American spreadsheet saves dates
+_REPEATED_HOUR = re.compile(r"(?<=\d)[ABab](?=:)")  # 02A:00 comes before 02B:00
 _DATE_ALONE = re.compile(r"[\d./-]{8,10}")
 _NEAR_S = 4 * DAY_S  # swapping day and month moves a date by four weeks or more
 
@@ -51,7 +52,7 @@ def read_stamps(
     read = partial(parse_times, day_first=order and order == "day-first", lenient=lenient)
     try:
         return table.parse(name, partial(read, remedy=remedy), cells)
-    except InputError:
+    except InputError as error:
         ways = {} if order else dict(readings(cells, lenient=lenient))
         days = {first: stamps.clock_s[~np.isnan(stamps.clock_s)] for first, stamps in ways.items()}
         spans = {first: np.ptp(seconds) for first, seconds in days.items() if seconds.size}
@@ -66,7 +67,7 @@ def read_stamps(
         ):
             if len(fitting) == 1:
                 return ways[fitting.pop()]
-        raise
+        raise InputError(f"{error}{found.options.or_count * (remedy not in str(error))}") from None
 
 
 class TimeCells:
@@ -80,6 +81,8 @@ class TimeCells:
     def named_zone(self, role: str) -> tzinfo | None:
         """The one zone of the times with no offset. None if each row has its own, or none does."""
         table = self.table
+        if self.options.times_in:
+            return read_zone(self.options.times_in)
         for header in (table.titles[name] for name in (role, "date") if table.has(name)):
             if zone := zone_in_header(header):
                 return zone
@@ -89,7 +92,8 @@ class TimeCells:
         # CET beside CEST is one region's clock. Offsets that differ are taken row by row.
         regions = {zone for zone in zones if isinstance(zone, ZoneInfo)}
         if len(regions) > 1:
-            raise InputError(f"{table.source}: its rows name several time zones. Use one.")
+            remedy = self.options.remedy("Use one.", "times_in")
+            raise InputError(f"{table.source}: its rows name several time zones. {remedy}")
         if not zones:
             return self._zone_in_title() or read_zone(self.publisher.timezone)
         return regions.pop() if regions else zones[0] if len(zones) == 1 else None
@@ -100,19 +104,20 @@ class TimeCells:
             if (stated := _STATED_ZONE.search(line[:200].strip(" .,;\t"))) and is_zone(stated[1]):
                 return read_zone(stated[1])
         if said := _UTC.search(" ".join(self.table.heading)):
-            remedy = "If the times are in it, add (UTC) to their header."
-            self.doubts.append(f"its title mentions {said[0]!r}, which is not used. {remedy}")
+            remedy = self.options.remedy("Add (UTC) to their header.", "times_in", "UTC")
+            problem = f"its title mentions {said[0]!r}, which is not used. Are the times in it?"
+            self.doubts.append(f"{problem} {remedy}")
         return None
 
     @cached_property
     def zones(self) -> dict[str, tzinfo]:
-        remedy = "Write one such as Europe/Madrid or +01:00."
+        remedy = self.options.remedy("Write one such as Europe/Madrid or +01:00.", "times_in")
         return cell_zones(self.table, "zone", remedy) if self.table.has("zone") else {}
 
     def _parse(self, name: str, cells: list[str]) -> Stamps:
         stamps = read_stamps(self.found, name, self.near, cells, lenient=self.lenient)
         unread = np.isnan(stamps.clock_s).all()
-        return self.table.parse(name, parse_times, cells) if unread else stamps  # says why
+        return read_stamps(self.found, name, self.near, cells) if unread else stamps  # says why
 
     def _bare(self, role: str) -> list[str]:
         cells = self.table.cells[role]
@@ -156,7 +161,9 @@ class TimeCells:
             counted &= covered_s == length_s
         past = since_s >= np.maximum(length_s, DAY_S)[day_of] + np.isnan(minutes)
         if not self.lenient:
-            remedy = self.options.remedy("Check it.", "timezone")
+            remedy = self.options.remedy("Check it.", "times_in")
+            if self.options.settable:
+                remedy += f" Or leave such rows out with {option('where', 'COLUMN!=VALUE')}."
             table.refuse(role, past, f"is past the end of its day in {zone}. {remedy}")
         since_s[past] = np.where(since_s < DAY_S + HOUR_S, since_s - HOUR_S, np.nan)[past]
         known_s = np.where(counted[day_of], midnight_s[day_of] + since_s + 0 * day_s, np.nan)
@@ -172,13 +179,14 @@ class TimeCells:
         known = {cell: read(cell.strip()) for cell in set(cells)}
         parts: Floats = np.array([known[cell] for cell in cells]).T
         if not self.lenient or np.isnan(parts[0]).all():
-            self.table.refuse(role, np.isnan(parts[0]), problem)
+            self.table.refuse(role, np.isnan(parts[0]), problem + self.options.or_count)
         return parts
 
     def _clocks(self) -> Floats:
         """Seconds since midnight, the minutes of a range such as `00-01`, and UTC offsets."""
 
         def read(cell: str) -> tuple[float, float, float]:
+            cell = _REPEATED_HOUR.sub("", cell)
             if found := CLOCK_RANGE.fullmatch(cell):
                 start, end = (60 * int(found[n]) + int(found[n + 1] or 0) for n in (1, 3))
                 minutes = 5 * math.ceil((end - start) % 1440 / 5) or (60 if start else 1440)
@@ -204,8 +212,8 @@ class TimeCells:
         counts = np.zeros(day_of.max() + 1)
         np.fmax.at(counts, day_of, number + 1)
         lengths = np.select([counts > 50, counts > 25], [15.0, 30.0], 60.0)
-        if Header(self.table.titles["period"]).says("quarter"):
-            lengths[:] = 15
+        if self.options.period_minutes or Header(self.table.titles["period"]).says("quarter"):
+            lengths[:] = self.options.period_minutes or 15
         for day in range(1, len(counts)):  # part of a day has the periods of the day before
             if counts[day] * lengths[day] < 23 * 60:
                 lengths[day] = min(lengths[day - 1 : day + 1])
@@ -214,9 +222,11 @@ class TimeCells:
             if lengths[-1] == 30 or (number[day_of == 0] > 0).all():
                 lengths[-1] = lengths[-2]
             else:
+                edit = "Write times in place of periods."
                 self.doubts.append(
                     "its last day's periods are read as hours, though earlier ones are shorter. "
-                    "If it is only part of a day, write times in place of periods."
+                    "Is it only part of a day? "
+                    + self.options.remedy(edit, "period_minutes", int(lengths[-2]))
                 )
         minutes, within = np.where(quarter > 0, 15, lengths[day_of]), 15 * (quarter - 1)
         if self.table.has("quarter"):

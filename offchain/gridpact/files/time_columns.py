@@ -23,8 +23,10 @@ INTERVAL = re.compile(
 CLOCK_RANGE = re.compile(
     r"(\d\d?)(?::(\d\d))?(?::\d\d)?h?\s*[-\u2013]\s*(\d\d?)(?::(\d\d))?(?::\d\d)?h?"
 )
-# 3A and 3B are the hour that the clock repeats.
-PERIOD = re.compile(r"(?i)(?:H[a-z]*|Stunde|Ora|Uur|Q)?[ _]?(\d{1,3})(?:\.0|[AB])?(?: ?Q([1-4]))?")
+# 3A and 3B, or 2 and 2X or 2*, are the hour that the clock repeats.
+PERIOD = re.compile(
+    r"(?i)(?:H[a-z]*|Stunde|Ora|Uur|Q)?[ _]?(\d{1,3})(?:\.0|[ABX*])?(?: ?Q([1-4]))?"
+)
 NUMBER = re.compile(r"[-+\u2212]?[\d.,\s']+(?:[eE][-+]?\d+)?")
 
 _CLOCK = re.compile(r"\d\d?:\d\d(?!.*\d[-/.]\d+[-/.]\d)")
@@ -42,16 +44,21 @@ def time_role(table: Table) -> str:
     return next(filter(table.has, ("start", "period", "clock", "end")))
 
 
-def choose_time_columns(columns: Sequence[Column], named: bool, remedy: str) -> dict[str, Column]:
+def choose_time_columns(
+    columns: Sequence[Column], named: bool, remedy: str, *, dated: bool = False
+) -> dict[str, Column]:
     """A start and perhaps an end; a date with a time of day or a period; an end alone; or nothing.
 
     If the user or the publisher has `named` the columns, their headers need not speak of time.
+    Rows that are `dated` from elsewhere need only a time of day or a period.
     """
     found: dict[str, list[Column]] = {}
     for column in columns:
         found.setdefault(_kind(column, named), []).append(column)
     # A column that never changes describes the whole file, unless all are like that.
     found = {kind: prefer(own, _is_constant) for kind, own in found.items()}
+    if dated:
+        return _within_day(found)
     stamps, days = found.get("timestamp", []), found.get("date", [])
     chosen = {role: found[role][0] for role in _DATE_PARTS if role in found}
     if days or len(chosen) < 3:
@@ -143,7 +150,7 @@ def _kind(column: Column, named: bool) -> str:
     if not len(clock_s := stamps.clock_s[~np.isnan(stamps.clock_s)]):
         return ""
     if number and (stamps.offset_s == 0).all() and (about_time or not (clock_s % 300).any()):
-        return "timestamp"  # Unix time
+        return "date" if named and not (clock_s % DAY_S).any() else "timestamp"  # Unix time
     if number and not about_time:  # a load of 45,000 MW is no spreadsheet's date
         return ""
     return "timestamp" if (clock_s % DAY_S).any() else "date"

@@ -14,7 +14,7 @@ from gridpact.files.time_cells import TimeCells
 from gridpact.files.time_columns import time_role
 from gridpact.files.timed_table import TimedTable
 from gridpact.files.times import DAY_S, HOUR_S, Stamps
-from gridpact.files.zones import to_clock, to_utc
+from gridpact.files.zones import read_zone, to_clock, to_utc
 from gridpact.model.calendar import MARKET_ZONE
 from gridpact.model.types import Floats, Mask
 
@@ -47,6 +47,8 @@ def read_timing(
     The series is known to come `near` a time. With `lenient`, a row with no time gives NaN.
     """
     table, role, reader = found.table, time_role(found.table), TimeCells(found, near, lenient)
+    if first := found.options.first_start:
+        return _counted(found, first, zone)
     if role in ("period", "clock"):
         named = reader.named_zone(role)
         stamps, minutes, known_s = reader.within_days(role, named or zone)
@@ -78,7 +80,11 @@ def read_timing(
         nominal = _to_instants(clock_s - step_s, known_s - step_s, zone)
         if _irregular(*nominal) > _irregular(start_s, again_s):
             nominal = start_s - 60 * minutes, again_s - step_s
-        (start_s, again_s), clock_s = nominal, clock_s - step_s
+        # One file may do both: 03:00 in spring ends the hour from 01:00, if no other row does.
+        before_s, lost = start_s - step_s, np.isnan(nominal[0])
+        lost[lost] = ~np.isin(before_s[lost], nominal[0])
+        start_s, again_s = np.where(lost, before_s, nominal[0]), nominal[1]
+        clock_s = clock_s - step_s
         minutes = _lengths(start_s)
     bare = np.isnan(offset_s) & ~np.isnan(start_s)
     if (moved := bare & (are_ends | ~np.isnan(known_s))).any():
@@ -86,6 +92,19 @@ def read_timing(
     offset_s = np.where(bare, clock_s - start_s, offset_s) if named else offset_s
     written = Stamps(clock_s, offset_s)
     return Timing(start_s, minutes, written, again_s, named, are_ends, (*reader.doubts,))
+
+
+def _counted(found: TimedTable, first: datetime, zone: tzinfo) -> Timing:
+    """Periods that follow each other from `first`, whatever the file says."""
+    named = read_zone(found.options.times_in or "")
+    minutes = np.full(len(found.table), float(found.options.period_minutes or 60))
+    first_s = first.replace(tzinfo=first.tzinfo or named or zone).timestamp()
+    start_s, nothing = first_s + 60 * (np.cumsum(minutes) - minutes), np.nan * minutes
+    clock_s = to_clock(start_s, named or zone)
+    if first.tzinfo and first.utcoffset() != first.astimezone(named or zone).utcoffset():
+        clock_s = to_clock(start_s, first.tzinfo)
+    offset_s = clock_s - start_s if first.tzinfo or named else nothing
+    return Timing(start_s, minutes, Stamps(clock_s, offset_s), nothing, named)
 
 
 def _are_ends(

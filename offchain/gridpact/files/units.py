@@ -20,6 +20,8 @@ _OTHER_NAMES = {
     "GBP": r"£|pound|pence|(?<![a-z])(?:p/kwh|gbx)",
     "PLN": r"zł|grosz|(?<![a-z])gr/",
     "CZK": r"kč",
+    "RON": r"(?<![a-z])lei(?![a-z])",
+    "TRY": r"₺|(?<![a-z])tl/",
     "kr": r"(?<![a-z])(?:kr|[öø]re)(?![a-z])",
 }
 # Names that only one country's markets have for their price.

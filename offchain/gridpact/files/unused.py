@@ -28,10 +28,10 @@ def unused_columns(tables: Iterable[Table], defaults: Collection[str] = ()) -> l
     return warnings
 
 
-def unread_sheets(table: Table) -> list[str]:
+def unread_sheets(table: Table, remedy: str = "join it into one sheet") -> list[str]:
     """The warning that a workbook's table may go on in other sheets."""
     named = ignored(table.source, "sheet", list(map(quote, table.unread_sheets)))
-    return [f"{text} If the table goes on there, join it into one sheet." for text in named]
+    return [f"{text} If the table goes on there, {remedy}." for text in named]
 
 
 def ignored(source: str, kind: str, names: Sequence[str], absent: Sequence[str] = ()) -> list[str]:

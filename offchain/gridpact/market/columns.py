@@ -1,22 +1,21 @@
 """The column and the rows of one area's day-ahead prices, in any table of times and prices."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from itertools import chain, pairwise
+from itertools import islice
 
 from gridpact.errors import InputError, option
 from gridpact.files.cells import fold, is_missing, quote
-from gridpact.files.grids import Grid, Row
-from gridpact.files.headers import Column, Header, first_as, matching, named, sample_columns
+from gridpact.files.grids import Grid
+from gridpact.files.headers import Column, Header, first_as, matching, named
 from gridpact.files.publishers import Publisher
 from gridpact.files.table import NotTheHeader, Table
-from gridpact.files.time_columns import CLOCK_RANGE, NUMBER, PERIOD, zone_column
+from gridpact.files.time_columns import NUMBER, zone_column
 from gridpact.files.timed_table import TimedTable, find_timed_table, rows_with
-from gridpact.files.times import is_clock, is_stamp
-from gridpact.files.units import without_unit
+from gridpact.files.units import currency_in, price_scale, without_unit
 from gridpact.market.areas import is_area, no_single_series, pick
+from gridpact.market.layouts import upright
 from gridpact.market.settings import PriceOptions
 from gridpact.market.sources import INTRADAY, intraday_error
 
@@ -37,13 +36,15 @@ _ROLES = {
     "unit": "unit units unidad einheit unitofmeasurement",
 }
 _CANDIDATE = "price "  # and its place: a column that may hold the prices
-_FIGURE = re.compile(r"\W{0,3}\d")
+_FIGURE = re.compile(r"(?:[A-Z]{3} |\W{0,3})-?\d")
 _NO_PRICE = {"n/e", "n.e.", "\u2013", "\u2014"}
-_LEAST_HOURS = 23
+# Accountants put a negative amount in brackets.
+_WITH_UNIT = re.compile(r"[-\u2212(]?([^\d\s.,+\u2212-]*)\s?[-\u2212]?[\d.,]+\s?([^\d)]{0,20})\)?")
+_CELLS_JUDGED = 30
 
 
 def find_prices(
-    tables: Mapping[str, Grid],
+    tables: Sequence[Grid],
     source: str,
     options: PriceOptions,
     also: Sequence[str] = (),
@@ -60,8 +61,7 @@ def find_prices(
         rest = [column for column in columns if column not in others.values()]
         return _choose(rest, replace(publisher, price=publisher.price or usual), options) | others
 
-    upright = {name: _with_a_row_a_period(grid) for name, grid in tables.items()}
-    found = find_timed_table(upright, source, choose, options)
+    found = find_timed_table(list(map(upright, tables)), source, choose, options)
     heading = " ".join(found.table.heading[-5:])
     if INTRADAY.search(heading) and "dayahead" not in fold(heading):
         raise intraday_error(source)
@@ -77,8 +77,9 @@ def find_prices(
     cells = table.cells[(filled or candidates)[headers.index(header)]]
     if blank := {cell for cell in set(cells) if cell.strip().lower() in _NO_PRICE}:
         cells = ["" if cell in blank else cell for cell in cells]
+    cells, unit = _without_unit(cells, header, table, options.price_unit)
     kept = {role: column for role, column in table.cells.items() if role not in candidates}
-    titles = {role: table.titles[role] for role in kept} | {"price": header}
+    titles = {role: table.titles[role] for role in kept} | {"price": header, "price unit": unit}
     return replace(found, table=replace(table, cells=kept | {"price": cells}, titles=titles)), names
 
 
@@ -86,7 +87,8 @@ def labels(found: TimedTable) -> list[str]:
     """The texts that may name the prices' unit, the most direct first."""
     table = found.table
     cells = (first_cell(table, role) for role in ("unit", "currency", "indicator"))
-    return [table.titles["price"], *cells, *table.heading[::-1][:5], found.publisher.unit]
+    header = f"{table.titles['price']} {table.titles['price unit']}".rstrip()
+    return [header, *cells, *table.heading[::-1][:5], found.publisher.unit]
 
 
 def first_cell(table: Table, role: str) -> str:
@@ -174,38 +176,16 @@ def _is_a_price(indicator: str) -> bool:
     return Header(indicator).says_price() and not amount and not INTRADAY.search(indicator)
 
 
-def _with_a_row_a_period(grid: Grid) -> Grid:
-    """Add the header that bare columns lack, or turn a column for each period into rows."""
-    try:
-        head = [] if grid.narrow else grid.head
-    except InputError:  # a wrong separator, which is reported if no other serves
-        return grid
-    firsts, width = [cells[0] for _, cells in head[:3]], len(head[0][1]) if head else 0
-    if width > 1 and all(re.search(r"\d{4}", cell) and is_stamp(cell) for cell in firsts):
-        names = ["price"] if width == 2 else [f"column {n + 1}" for n in range(1, width)]
-        return replace(grid, rows=lambda: chain([(0, ["time", *names])], grid.rows()))
-    for (number, headers), (_, cells) in pairwise(head[:10]):
-        periods = [n for n, header in enumerate(headers) if _is_period(header.strip())]
-        if len({headers[n] for n in periods}) >= _LEAST_HOURS:
-            # The other columns of figures are the day's summaries. Hour 3A comes before 3B.
-            others = (c for c in sample_columns(headers, [cells]) if c.index not in periods)
-            kept = [c.index for c in others if c.says("date") or not c.holds(NUMBER.fullmatch)]
-            if not is_clock(headers[periods[0]].strip()):  # a last 00:00 stays the last
-                periods.sort(key=lambda n: re.sub(r"\d+", lambda m: m[0].zfill(3), headers[n]))
-            return replace(grid, rows=partial(_unpivot, grid, (number, headers), kept, periods))
-    return grid
-
-
-def _is_period(cell: str) -> bool:
-    return bool(PERIOD.fullmatch(cell) or CLOCK_RANGE.fullmatch(cell)) or is_clock(cell)
-
-
-def _unpivot(grid: Grid, header: Row, kept: list[int], periods: list[int]) -> Iterator[Row]:
-    for number, cells in grid.rows():
-        padded = cells + [""] * len(header[1])
-        lead = [padded[n] for n in kept]
-        if number <= header[0]:
-            yield number, [*lead, "Hour", "value"] if number == header[0] else cells
-        else:
-            filled = (n for n in periods if not is_missing(padded[n]))
-            yield from ((number, [*lead, header[1][n], padded[n]]) for n in filled)
+def _without_unit(
+    cells: list[str], header: str, table: Table, given: str | None
+) -> tuple[list[str], str]:
+    """The figures, and the unit that the first prices all have beside them, as `$77.33` has."""
+    sample = islice((cell.strip() for cell in cells if not is_missing(cell)), _CELLS_JUDGED)
+    units = {found and (found[1], found[2]) for found in map(_WITH_UNIT.fullmatch, sample)}
+    if len(units) != 1 or not (parts := units.pop()) or not (unit := "".join(parts)):
+        return cells, ""
+    if not (given or currency_in(unit) or price_scale(unit) or price_scale(f"{unit}/kWh") == 10):
+        problem = f"the prices in {quote(header)} are in {quote(unit)}, which is not known"
+        raise InputError(f"{table.source}: {problem}. Give {option('price_unit')}.")
+    bare = (cell.replace(parts[0], "", 1).replace(parts[1], "", 1).strip() for cell in cells)
+    return [f"-{c[1:-1]}" if c[:1] + c[-1:] == "()" else c.replace("- ", "-") for c in bare], unit

@@ -5,14 +5,16 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from gridpact.errors import InputError
 from gridpact.files.cells import quote
-from gridpact.files.grids import Grid, Row
+from gridpact.files.documents import XML, xml_root
+from gridpact.files.grids import Grid, Row, is_workbook
+from gridpact.files.parts import tables
+from gridpact.files.text import to_utf8
 from gridpact.files.timed_table import NoSeries
 from gridpact.market.omie import AGAIN
 from gridpact.market.series import MAX_PERIODS
@@ -35,8 +37,20 @@ _LABELS = {
 _Period = tuple[range, Floats]  # the starts in seconds, and their prices
 
 
-def document_table(text: bytes, source: str) -> Grid:
-    """The table that ENTSO-E's website would give. `text` is in UTF-8, whatever it declares."""
+def price_tables(data: bytes, source: str) -> list[Grid]:
+    """As `tables`, but a document of ENTSO-E's gives its one table."""
+    if not is_workbook(data):
+        data = to_utf8(data, source)
+        if XML.match(data) and re.search(rb"MarketDocument|price\.amount", data):
+            return [_document_table(data, source)]
+    try:
+        return tables(data, source)
+    except InputError as error:
+        raise NoSeries(error) from None
+
+
+def _document_table(text: bytes, source: str) -> Grid:
+    """The table that ENTSO-E's website would give."""
     series: dict[tuple[str, ...], list[_Period]] = defaultdict(list)
     total = 0
     for one in _time_series(text, source):
@@ -79,12 +93,7 @@ def _is_traded(starts: range) -> bool:
 
 
 def _time_series(text: bytes, source: str) -> list[Element]:
-    if re.search(rb"<!(DOCTYPE|ENTITY)", text):
-        raise NoSeries(f"{source}: this XML declares a document type, as none of ENTSO-E's does.")
-    try:
-        root = ElementTree.fromstring(re.sub(rb"\A\s*<\?xml[^>]*>", b"", text))
-    except ElementTree.ParseError as error:
-        raise InputError(f"{source}: the XML is cut off or damaged ({error}). {AGAIN}") from None
+    root = xml_root(text, source)
     if reason := root.tag.endswith("Acknowledgement_MarketDocument") and _text(root, "Reason/text"):
         raise InputError(f"{source}: ENTSO-E sent no prices, but {reason[:200]!r}. {AGAIN}")
     found = root.iterfind(".//{*}TimeSeries")

@@ -1,7 +1,7 @@
 """A table of times and prices as periods and EUR/MWh: an export, or a price-impact table."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Sequence
 from datetime import UTC, datetime, tzinfo
 from zoneinfo import ZoneInfo
 
@@ -29,11 +29,12 @@ from gridpact.model.types import Floats, Ints, Mask
 # Markets in these zones count their days in Central European Time.
 _COUPLED = re.compile(r"[CEW]ET|Europe/.*|Atlantic/(Canary|Madeira)|(Etc/)?(UTC|GMT)")
 _HIGHEST_USUAL_PRICE = 1000  # by the MWh: above the median of any day in the crisis of 2022
+_HIGHEST_IN_CENTS = 25
 _QUARTER_S = 900
 
 
 def read_export(
-    tables: Mapping[str, Grid], source: str, options: PriceOptions, zone: tzinfo | None
+    tables: Sequence[Grid], source: str, options: PriceOptions, zone: tzinfo | None
 ) -> Series:
     """`zone` is the market's clock, if it is known."""
     found, names = find_prices(tables, source, options)
@@ -44,7 +45,8 @@ def read_export(
     about = [options.price_unit or "", *labels(found)]
     currency = next(filter(None, map(units.currency_in, about)), units.implied_currency(header))
     scale, warnings = _scale(table, about, price, currency)
-    warnings += [line.removeprefix(f"{table.source}: ") for line in unread_sheets(table)]
+    sheets = unread_sheets(table, f"give {option('sheet', 'all')}")
+    warnings += [line.removeprefix(f"{table.source}: ") for line in sheets]
     zone = zone or _own_zone(table)
     timing = read_timing(found, zone or MARKET_ZONE)
     zone = zone or _distant_zone(found, timing)
@@ -58,7 +60,8 @@ def read_export(
             raise InputError(f"{table.source}: the times name no zone, and {problem}")
         warnings.append(problem)
     if "est" in words(" ".join(table.header)).split() and -4 * 3600 in timing.written.offset_s:
-        warnings.append("EST is read as New York's clock. If it has no summer time, write UTC-5.")
+        remedy = f"If it has no summer time, give {option('times_in', 'UTC-5')}."
+        warnings += [f"EST is read as New York's clock. {remedy}"] * (not options.times_in)
     values = (price if scale == 1 else np.round(price * scale, 9))[:, None]
     notes = []
     if table.has("slope"):
@@ -77,7 +80,7 @@ def read_export(
             warnings.append("its prices are of sequence 2, another exchange's auction (EXAA's).")
     if assumed:
         notes.append("the times have no UTC offset, and are read on the market's clock")
-    periods = _periods(table, timing, values, notes, warnings)
+    periods = _periods(found, timing, values, notes, warnings)
     start_s, minutes = periods[:, :2].astype(np.int64).T
     return Series(
         table.source,
@@ -89,6 +92,7 @@ def read_export(
         assumed=assumed and zone is None,
         iberian=not is_abroad(" ".join([header, *names, *(h for h in table.header if "BZN" in h)])),
         currency=currency,
+        other_columns=tuple(h for h in table.header if h and h not in table.titles.values()),
         notes=(*notes,),
         warnings=(*timing.warnings, *warnings),
     )
@@ -99,12 +103,15 @@ def _description(found: TimedTable, names: list[str], scale: float, timing: Timi
     times = " and ".join(
         quote(table.titles[role] or "(no header)") for role in ROLES if table.has(role)
     )
+    times = f"{'the ends of the periods' if timing.are_ends else 'times'} from {times}"
+    if found.options.first_start:
+        times = f"its {len(table):,} rows in order from {found.options.first_start.isoformat()}"
     return (
         f"recognised the layout of {publisher}; " * bool(publisher)
         + f"prices from {quote(table.titles['price'])}"
         + "".join(f", for {quote(name)}" for name in names)
         + f", times {scale:g}" * (scale != 1)
-        + f", and {'the ends of the periods' if timing.are_ends else 'times'} from {times}"
+        + f", and {times}"
     )
 
 
@@ -130,6 +137,14 @@ def _scale(
         return scale, [f"{problem}. If the unit is another, give {remedy}."]
     if 0 < sizes.max() < 2:
         return scale, [f"all prices are below 2 a MWh. If they are by the kWh, give {remedy}."]
+    # An auction's prices by the MWh are in whole cents, so the same by the kWh has three decimals.
+    if (
+        not named
+        and np.median(sizes) < _HIGHEST_IN_CENTS
+        and np.mean(sizes.round(2) != sizes) > 0.5
+    ):
+        problem = f"{quote(header)} names no unit, and its prices look like cents by the kWh"
+        return scale, [f"{problem}. They are read by the MWh, unless you give {remedy}."]
     return scale, []
 
 
@@ -165,10 +180,10 @@ def _impact(table: Table, scale: float, minutes: Floats) -> Floats:
 
 
 def _periods(
-    table: Table, timing: Timing, values: Floats, notes: list[str], warnings: list[str]
+    found: TimedTable, timing: Timing, values: Floats, notes: list[str], warnings: list[str]
 ) -> Floats:
     """A row for each period with a price: its start, minutes, written UTC offset and values."""
-    time = time_role(table)
+    table, time = found.table, time_role(found.table)
     rows = np.column_stack((timing.start_s, timing.minutes, timing.written.offset_s, values))
     priced, skipped = ~np.isnan(values[:, 0]), np.isnan(timing.start_s)
     again = priced & ~np.isnan(timing.again_s)
@@ -179,8 +194,9 @@ def _periods(
         day = datetime.fromtimestamp(timing.written.clock_s[flattened].min(), UTC).date()
         warnings.append(
             f"its times ignore the clock change of {day}, so a skipped hour is left out and a "
-            "repeated one has its price twice. If they are in UTC, add (UTC) to their header. "
-            f"If on another clock, give {option('timezone')}."
+            "repeated one has its price twice. "
+            f"If they are in UTC, give {option('times_in', 'UTC')}. If the market keeps another "
+            f"clock, give {option('timezone')}."
         )
     gaps = ~priced & ~skipped
     if gaps.any() and (hours := _hours_among_quarters(timing, priced)).size:
@@ -201,7 +217,7 @@ def _periods(
         f"slots are {minutes[odd.argmax()]:g} minutes apart. Use slots of {MIN_SLOT_MINUTES} to "
         f"{MAX_SLOT_MINUTES} whole minutes, or name other times with {option('time_column')}."
     )
-    table.check(time, odd, problem)
+    table.check(time, odd, problem + found.options.or_count)
     problem = f"starts no period of a market. If it ends one, give {option('timestamps', 'end')}."
     table.refuse(time, used & (timing.start_s % 300 > 0) & (not table.has("slope")), problem)
     return np.vstack((rows[used], np.column_stack((timing.again_s, rows[:, 1:]))[again]))

@@ -83,7 +83,7 @@ def _check_whole(label: str, day: date, minutes: int, periods: list[int]) -> Non
 
 def is_report(grid: Grid) -> bool:
     """Whether a grid is a day's report, which has its date in its title and not in each row."""
-    head = [cells for _, cells in grid.head]
+    head = [] if grid.path else [cells for _, cells in grid.head]
     place = next((n for n, cells in enumerate(head) if any(map(_is_price_header, cells))), None)
     if place is None:
         return False
@@ -110,7 +110,7 @@ def read_report(grid: Grid, label: str, options: PriceOptions) -> Series:
     turned = [["Fecha", "Periodo", *body[0][1:]]]
     turned += [[day, *cells] for cells in body[1:] if "".join(cells).strip()]
     upright = Grid(lambda: enumerate(map(list, turned), start=1), grid.separator)
-    series = read_export({"": upright}, label, options, MARKET_ZONE)
+    series = read_export([upright], label, options, MARKET_ZONE)
     minutes = int(series.minutes[0])
     starts = np.sort(series.start_s)
     report_day = market_day(datetime.fromtimestamp(starts[0], MARKET_ZONE))

@@ -1,17 +1,15 @@
 """A history of day-ahead prices from a user's files, folders and zips."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date, tzinfo
-from itertools import islice
 from pathlib import Path
 
 from gridpact.errors import InputError
 from gridpact.files.grids import grids, is_workbook
 from gridpact.files.text import to_utf8
-from gridpact.files.timed_table import NoSeries, tables
-from gridpact.market.entsoe import document_table
+from gridpact.files.timed_table import NoSeries
+from gridpact.market.entsoe import price_tables
 from gridpact.market.exports import read_export
 from gridpact.market.history import PriceHistory
 from gridpact.market.official import is_report, read_price_file, read_report
@@ -19,8 +17,6 @@ from gridpact.market.series import MAX_PERIODS, Series, join_series
 from gridpact.market.settings import PriceOptions
 from gridpact.market.sources import Source, open_sources, skip, usable
 from gridpact.model.types import Progress, no_progress
-
-_XML = re.compile(rb"\s*<[?!\w]")
 
 
 def read_prices(
@@ -86,10 +82,15 @@ def _read(source: Source, zone: tzinfo | None, options: PriceOptions) -> Series:
         return read_price_file(grids(data, label)[0], label, options)
     try:
         data = data if is_workbook(data) else to_utf8(data, label)
-        found = {} if _XML.match(data) else tables(data, label)
-        report = next((grid for grid in islice(found.values(), 1) if is_report(grid)), None)
     except InputError as error:
         raise NoSeries(error) from None
-    if report:
-        return read_report(report, label, options)
-    return read_export(found or {"": document_table(data, label)}, label, options, zone)
+    found = price_tables(data, label)
+    try:
+        report = bool(found) and is_report(found[0])
+    except InputError as error:
+        raise NoSeries(error) from None
+    return (
+        read_report(found[0], label, options)
+        if report
+        else read_export(found, label, options, zone)
+    )

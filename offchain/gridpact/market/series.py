@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from gridpact.errors import InputError, option
-from gridpact.files.cells import and_more
+from gridpact.files.cells import and_more, listed
 from gridpact.files.times import DAY_S
 from gridpact.market.history import PriceHistory
 from gridpact.model.calendar import MARKET_ZONE
@@ -39,6 +39,7 @@ class Series:
     assumed: bool = False
     iberian: bool = True  # for all that the file says
     currency: str | None = None
+    other_columns: tuple[str, ...] = ()  # which may tell several series apart
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -75,10 +76,13 @@ def join_series(
         if not tiled or abs(values[inside, 0].mean() - values[row, 0]) > _ROUNDING_EUR_MWH:
             one, other = parts[origin[row]].source, parts[origin[after[0]]].source
             time = datetime.fromtimestamp(start_s[after[0]], zone).isoformat()
+            columns = parts[origin[row]].other_columns if one == other else ()
             raise InputError(
                 f"{other}: overlap; {'another row' if one == other else one} has a different "
                 f"price for {time}. Give each period once, or choose among a file's series with "
                 f"{option('where', 'COLUMN=VALUE')}."
+                + f" Its other columns are {listed(columns)}."
+                * bool(columns)
             )
         coarse.append(place)
     rows = np.delete(rows, coarse)

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, field_validator, model_validator
 
 from gridpact.errors import option
-from gridpact.files.timed_table import SeriesOptions
+from gridpact.files.options import SeriesOptions
 from gridpact.files.units import price_scale
 from gridpact.files.zones import ZoneName
 from gridpact.market.forecast import Method

@@ -75,10 +75,11 @@ def select(spans: Sequence[AnySpan], start: datetime | None, hours: float | None
         if reached >= end:
             break
         if span.start > reached:
+            swapped = f" If day and month are swapped, give {option('date_order')}."
             raise InputError(
                 f"{span.source}: gap in the horizon; nothing covers {reached.isoformat()} to "
                 f"{span.start.isoformat()}. Add what is missing, or choose another start "
-                "or fewer hours."
+                f"or fewer hours.{swapped * (span.start - reached >= timedelta(days=27))}"
             )
         if span.start < start or span.end > end:
             edge = start if span.start < start else end

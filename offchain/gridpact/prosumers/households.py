@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from gridpact.errors import InputError, options_as
-from gridpact.files.cells import fold, nearest, quote
+from gridpact.files.cells import nearest, quote
 from gridpact.files.table import Table, read_table
 from gridpact.files.timed_table import TimedTable, read_timed_table
+from gridpact.files.units import amount_unit
 from gridpact.files.unused import unused_columns
 from gridpact.model.horizon import Horizon
 from gridpact.model.types import Floats
@@ -122,7 +123,7 @@ def _profile_table(folder: Path, settings: ProfileSettings, kind: str) -> TimedT
     """A table whose column of values has a name that ends in its unit."""
     columns: dict[str, Sequence[str]] = {"home": HOME_SPELLINGS}
     if settings.column and settings.unit:
-        columns[f"{settings.column} in {settings.unit}"] = (settings.column,)
+        columns[f"{settings.column} ({settings.unit})"] = (settings.column,)
         return read_timed_table(folder / settings.file, columns, ["home"], settings)
     values = {f"{kind}_kw": ("kw",), f"{kind}_kwh": ("kwh",)}
     found = read_timed_table(
@@ -141,8 +142,9 @@ def _profile(
 ) -> Floats:
     """kW by home and hour. If the table names homes, those not `due` in it have none."""
     table = day[0]
-    column = next(name for name in table.names if fold(name).endswith(("kw", "kwh")))
-    values = table.numbers(column)
+    column = next(name for name in table.names if name.endswith(("_kw", "_kwh", "W)", "Wh)")))
+    size, is_energy = amount_unit(column) or (1e-3, False)
+    values = 1000 * size * table.numbers(column)
     least = -max(_STANDBY_KW, _STANDBY_SHARE * values.max()) if standby else 0
     table.refuse(column, (values < least) | (values > MAX_AMOUNT), _OUT_OF_RANGE)
     profile = np.zeros((len(names), HOURS))
@@ -158,7 +160,7 @@ def _profile(
         )
     else:
         profile[:], rows_an_hour = hourly_means(day, column, start)
-    return profile * rows_an_hour if fold(column).endswith("kwh") else profile
+    return 1000 * size * profile * (rows_an_hour if is_energy else 1)
 
 
 def _equipment_table(path: Path) -> Table:

@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from gridpact.errors import InputError
+from gridpact.files.table import Table
 from gridpact.files.unused import unused_columns
 from gridpact.model.types import Floats, Progress
 from gridpact.prosumers.forecast import forecast
 from gridpact.prosumers.history import read_history
 from gridpact.prosumers.homes import HOURS
-from gridpact.prosumers.hourly import hourly_means, on_the_day
+from gridpact.prosumers.hourly import HOUR_S, hourly_means, on_the_day
 from gridpact.prosumers.matrix import read_matrix
 from gridpact.prosumers.pool import KWH_PER_MWH, Prices
 from gridpact.prosumers.settings import PriceSettings
@@ -42,7 +43,7 @@ def _mean(path: Path, settings: PriceSettings, start: datetime, warnings: list[s
     if isinstance(settings.mean, Path):
         found = read_price_table(path.parent / settings.mean, settings)
         warnings += unused_columns([found.table])
-        day = on_the_day(found, start, warnings)
+        day = _each_price_once(*on_the_day(found, start, warnings))
         return per_mwh(hourly_means(day, "price", start)[0][0], settings, found.table.source)
     mean = np.array(settings.mean)
     if len(mean) != HOURS:
@@ -50,6 +51,15 @@ def _mean(path: Path, settings: PriceSettings, start: datetime, warnings: list[s
             f"{path}, prices, mean: has {len(mean)} prices. Give one for each of 24 hours."
         )
     return per_mwh(mean, settings, f"{path}, prices, mean")
+
+
+def _each_price_once(table: Table, seconds: Floats) -> tuple[Table, Floats]:
+    """Without the copies of a row, and without the empty quarters between hourly prices."""
+    price, within = table.numbers("price", missing=True), seconds % HOUR_S > 0
+    keep = np.zeros(len(table), np.bool_)
+    keep[np.unique(np.c_[seconds, price], axis=0, return_index=True)[1]] = True
+    keep &= ~(within & np.isnan(price[within]).all())
+    return table.only(keep), seconds[keep]
 
 
 def _covariance(

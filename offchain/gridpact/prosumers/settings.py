@@ -3,12 +3,12 @@
 import re
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from gridpact.files.config import Strict
-from gridpact.files.timed_table import SeriesOptions
+from gridpact.files.options import AmountOptions, SeriesOptions
 
 MAX_HOMES = 50_000
 MAX_AMOUNT = 10_000  # kW or kWh, for one home
@@ -18,10 +18,9 @@ Amount = Annotated[float, Field(ge=0, le=MAX_AMOUNT)]
 _UNIT = re.compile(r"\s*(\S{1,8}?)\s*(?:/|per)\s*([km])wh\s*", re.IGNORECASE)
 
 
-class ProfileSettings(SeriesOptions):
+class ProfileSettings(AmountOptions):
     file: Path
     column: str | None = None
-    unit: Literal["kW", "kWh"] | None = None
 
     @model_validator(mode="after")
     def _unit_is_known(self) -> Self:

@@ -8,9 +8,10 @@ import numpy as np
 from gridpact.errors import InputError
 from gridpact.files.cells import quote
 from gridpact.files.text import read_bytes
-from gridpact.files.timed_table import TimedTable, tables
+from gridpact.files.timed_table import TimedTable
 from gridpact.files.units import STRONG_CURRENCIES, currency_in, price_scale
 from gridpact.market.columns import find_prices, labels
+from gridpact.market.entsoe import price_tables
 from gridpact.market.settings import PriceOptions
 from gridpact.model.types import Floats
 from gridpact.prosumers.pool import KWH_PER_MWH
@@ -24,9 +25,10 @@ def read_price_table(path: Path, settings: PriceSettings, also: Sequence[str] = 
     """The table that `gridpact market` would find, if it does not contradict the stated unit."""
     given = settings.model_dump(include=set(PriceOptions.model_fields))
     options = PriceOptions.model_validate(
-        given | {"price_column": settings.price_column or settings.column}
+        given
+        | {"price_column": settings.price_column or settings.column, "price_unit": settings.unit}
     )
-    candidates = tables(read_bytes(path), str(path))
+    candidates = price_tables(read_bytes(path), str(path))
     found, _ = find_prices(candidates, str(path), options, also, _USUAL_HEADERS)
     unit = next(filter(price_scale, labels(found)), settings.unit)
     if price_scale(unit) != price_scale(settings.unit):

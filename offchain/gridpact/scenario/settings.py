@@ -8,6 +8,7 @@ from typing import Annotated, Self
 from pydantic import AwareDatetime, BeforeValidator, Field, field_validator, model_validator
 
 from gridpact.files.config import Strict
+from gridpact.files.options import AmountOptions
 from gridpact.fleet.options import LogOptions
 from gridpact.fleet.sample import MAX_VEHICLES
 from gridpact.market.bids import BidOptions
@@ -47,10 +48,20 @@ class PactSettings(Strict):
         return moment
 
 
+class LimitTable(AmountOptions):
+    file: Path
+    column: str | None = None
+
+
 class GridSettings(Strict):
     limit_mw: float | None = Field(default=None, ge=0, le=MAX_LIMIT_MW)
     limit_kw: float | None = Field(default=None, ge=0, le=1000 * MAX_LIMIT_MW)
-    limit: Path | None = None
+    limit: LimitTable | None = None
+
+    @field_validator("limit", mode="before")
+    @classmethod
+    def _a_path_is_a_table(cls, given: object) -> object:
+        return given if given is None or isinstance(given, dict | LimitTable) else {"file": given}
 
     @model_validator(mode="after")
     def _has_one_limit(self) -> Self:

@@ -1,0 +1,44 @@
+"""Dates for rows that have only a time of day or a period, from the title or the file's name."""
+
+import re
+from dataclasses import replace
+from operator import ne
+
+from gridpact.errors import InputError
+from gridpact.files.cells import listed
+from gridpact.files.headers import Header, prefer
+from gridpact.files.options import SeriesOptions
+from gridpact.files.table import Table
+from gridpact.files.time_columns import time_role
+from gridpact.files.times import is_stamp
+
+DATED = re.compile(r"\d{4}.*\d:\d\d|\d[-/.]\d\d?[-/.]\d")
+
+_MONTH = r"[^\W\d_]{3,}\.?"
+_DATE = re.compile(
+    r"(?<!\d)(?:(?:19|20)\d\d(?:\d{4}|[-/._]\d\d?[-/._]\d\d?)|\d\d?[-/._] ?\d\d?[-/._] ?\d{4}"
+    rf"|\d\d?\.?[ /-](?:de )?{_MONTH}[ /-](?:de )?\d{{4}}|{_MONTH} \d\d?, \d{{4}})(?!\d)"
+)
+
+
+def with_dates(table: Table, place: str, options: SeriesOptions) -> Table:
+    """The table with a column `date`. A row whose time is a date heads the rows of that day."""
+    if place == "name":  # that of the file, and of its sheet
+        days = dict.fromkeys(_dates(re.split(r"[/\\]", table.source)[-1]), "")
+    else:
+        lines = [line[:200] for line in table.heading if _dates(line[:200])]
+        lines = prefer(lines, lambda line: Header(line).says("issued created"))
+        days = {_dates(line)[0]: line for line in lines}
+    times = table.cells[time_role(table)]
+    if len(days) != 1 and not (times and DATED.search(times[0])):
+        problem = f"has several dates, {listed(days)}" if days else "has no date"
+        raise InputError(f"{table.source}: its {place} {problem}. Check it.{options.or_count}")
+    day, line = next(iter(days.items()), ("", ""))
+    title = line.strip() if day and line.startswith(day) else day  # it may go on to name the zone
+    dates = [day := cell if DATED.search(cell) else day for cell in times]
+    cells, titles = {**table.cells, "date": dates}, {**table.titles, "date": title}
+    return replace(table, cells=cells, titles=titles).only(list(map(ne, times, dates)))
+
+
+def _dates(text: str) -> list[str]:
+    return list(filter(is_stamp, (date.replace("_", "-") for date in _DATE.findall(text))))
