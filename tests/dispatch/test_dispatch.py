@@ -38,6 +38,25 @@ def dispatch(cli, tmp_path):
     return run
 
 
+def test_the_schedule_and_the_prices_take_options_as_pairs(dispatch, tmp_path):
+    in_kwh = dispatch([10, 0, 10, 0], "--schedule-as", "unit=kWh")
+    assert in_kwh.stdout == dispatch([0.01, 0, 0.01, 0]).stdout
+    (tmp_path / "p.csv").write_text("price\n50\n60\n40\n70\n")
+    plot = [0.01, 0, 0.01, 0], "--plot", tmp_path / "p.svg", "--prices", tmp_path / "p.csv"
+    assert "--prices-as first_start=" in dispatch(*plot).stderr
+    pairs = "--prices-as", f"first_start={START.isoformat()}", "--prices-as", "period_minutes=60"
+    assert dispatch(*plot, *pairs).returncode == 0 and (tmp_path / "p.svg").is_file()
+
+
+def test_a_doubt_about_the_schedules_times_is_passed_on(cli, tmp_path):
+    eastern = datetime.fromisoformat("2025-03-04T01:00+02:00")
+    rows = [f"{(eastern + timedelta(hours=t)).isoformat()},0.001" for t in range(24)]
+    (tmp_path / "s.csv").write_text("\n".join(["time,depot", *rows]))
+    (tmp_path / "log.csv").write_text(LOG)
+    done = cli("dispatch", tmp_path / "log.csv", "--schedule", tmp_path / "s.csv", "--json")
+    assert "--schedule-as timestamps=start or end" in json.loads(done.stdout)["warnings"][0]
+
+
 def test_a_schedule_that_fits_is_followed_with_the_logs_own_ids(dispatch):
     done = dispatch([0.01, 0, 0.01, 0])
     assert list(csv.reader(io.StringIO(done.stdout))) == [

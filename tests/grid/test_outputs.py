@@ -71,6 +71,22 @@ def test_a_table_gives_the_limit_in_its_own_unit(tmp_path, header, minutes, valu
         assert read_limit(*given).tolist() == [30_000, 0]
 
 
+def test_a_limit_takes_the_keys_of_a_time_series(tmp_path):
+    horizon = hub([30, 30]).impact.horizon
+    rows = [
+        f"{start + pd.Timedelta(hours=1)},{kw}"
+        for start, kw in zip(horizon.starts, (30, 0), strict=True)
+    ]
+    (tmp_path / "limit.csv").write_text("\n".join(["time,headroom", *rows]))
+    keys = {"file": tmp_path / "limit.csv"}
+    for key, value in (("column", "headroom"), ("timestamps", "end"), ("unit", "kW")):
+        with pytest.raises(InputError, match=f"{key}.* in limit = "):
+            read_limit(GridSettings(limit=keys), horizon, lambda path: path, [])
+        keys[key] = value
+    limit_wh = read_limit(GridSettings(limit=keys), horizon, lambda path: path, [])
+    assert limit_wh.tolist() == [30_000, 0]
+
+
 def test_a_doubt_about_a_limits_periods_is_passed_on(tmp_path):
     rows = [f"2025-03-{3 + n // 96:02},{n % 96 + 1},30" for n in range(120)]
     (tmp_path / "limit.csv").write_text("\n".join(["date,period,limit_kw", *rows]))

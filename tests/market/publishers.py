@@ -1,7 +1,7 @@
 """True prices written in the layouts of publishers that `exports` lacks."""
 
 import json
-from datetime import date
+from datetime import date, timedelta
 from zoneinfo import ZoneInfo
 
 from tests.market.exports import (
@@ -15,6 +15,7 @@ NEW_YORK, CHICAGO, PACIFIC, BRISBANE, TALLINN = map(
 )
 
 
+EST, EDMONTON, ISTANBUL = map(ZoneInfo, ("Etc/GMT+5", "America/Edmonton", "Europe/Istanbul"))
 CHANGES = [date(2025, 3, 9), date(2025, 3, 30), date(2025, 10, 26), date(2025, 11, 2)]
 
 
@@ -97,3 +98,50 @@ def ree(rows):
         return {"type": title, "id": "1", "attributes": {"title": title, "values": values}}
 
     return [json.dumps({"included": [series("PVPC", 70), series("Precio mercado spot", 0)]})]
+
+
+def _hours_ending(rows, zone, again=""):
+    """Each row's day, its hour from 1 to 24 with the mark of a repeated one, and its price."""
+    for start, _, price in rows:
+        local = start.astimezone(zone)
+        yield local.date(), f"{local.hour + 1:02}{again * local.fold}", price
+
+
+def miso(rows):
+    yield from ["Day Ahead Market LMPs", f"{rows[0][0].astimezone(EST):%m/%d/%Y}", ""]
+    yield ",,,All Hours-Ending are Eastern Standard Time (EST)"
+    yield "Node,Type,Value," + ",".join(f"HE {hour}" for hour in range(1, 25))
+    for node, value, added in (("A.HUB", "MCC", 1), ("A.HUB", "LMP", 0), ("B.HUB", "LMP", 2)):
+        yield f"{node},Hub,{value}," + ",".join(str(price + added) for _, _, price in rows)
+
+
+def iso_ne(rows):
+    yield '"C","Report generated: 03/16/2026 13:07:54 EDT"'
+    yield "H,Date,Hour Ending,Location Name,Locational Marginal Price,Energy Component"
+    yield "H,Date,HE,String,Number,Number"
+    for day, hour, price in _hours_ending(rows, NEW_YORK, "X"):
+        yield from (f"D,{day:%m/%d/%Y},{hour},{at},{price},1" for at in (".Z.MAINE", ".Z.VERMONT"))
+    yield f'"T","{2 * len(rows)} lines"'
+
+
+def ieso(rows):
+    yield "Date,Hour,HOEP,Hour 1 Predispatch"
+    yield from (f"{day},{hour},{price},1" for day, hour, price in _hours_ending(rows, EST))
+
+
+def aeso(rows):
+    """In spring there is no hour ending 02, and in autumn there are two."""
+    yield from ["Pool Price", "Date (HE),Price ($),30Ravg ($)"]
+    for (day, hour, price), (start, _, _) in zip(
+        _hours_ending(rows, EDMONTON, "*"), rows, strict=True
+    ):
+        skips = (start + timedelta(hours=1)).astimezone(EDMONTON).hour == 3 and hour == "02"
+        yield f"{day:%m/%d/%Y} {'03' if skips else hour},{price},1"
+
+
+def opcom(rows):
+    ((day, periods),) = by_day(rows).items()
+    yield f"PIP si volum tranzactionat pentru ziua de livrare: {day:%d/%m/%Y}"
+    yield from [",Pret mediu [lei/MWh],Volum [MWh]", "ROPEX_DAM_Base (1-24),814.35,36685.1"]
+    yield "Zona de tranzactionare,Interval,Pret de Inchidere a Pietei [lei/MWh]"
+    yield from (f"Romania,{n},{price}" for n, (_, price) in enumerate(periods, start=1))

@@ -25,21 +25,41 @@ from tests.market.publishers import (
     BRISBANE,
     CHANGES,
     CHICAGO,
+    EDMONTON,
+    EST,
+    ISTANBUL,
     NEW_YORK,
     PACIFIC,
     TALLINN,
+    aeso,
     document,
     energy_charts,
     entsoe_workbook,
     epex,
     ercot,
+    ieso,
+    iso_ne,
+    miso,
     nord_pool_areas,
+    opcom,
     pse_table,
     pvpc,
     ree,
 )
 
+DAILY_REPORTS = (miso, opcom)
 PUBLISHERS = [
+    ("MISO", miso, {"area": "A.HUB"}, EST),
+    ("ISO-NE", iso_ne, {"area": "Maine"}, NEW_YORK),
+    ("IESO", ieso, {}, EST),
+    ("AESO", aeso, {}, EDMONTON),
+    ("OPCOM", opcom, {}, MADRID),
+    (
+        "EPİAŞ",
+        lines("Tarih,Saat,PTF (TL/MWh),PTF (EUR/MWh)", "{s:%d/%m/%Y,%R},{q},{p}", ISTANBUL),
+        {},
+        MADRID,
+    ),
     ("PSE", pse_table, {}, MADRID),
     ("ERCOT", ercot, {}, CHICAGO),
     ("REE", ree, {}, MADRID),
@@ -135,7 +155,7 @@ PUBLISHERS = [
 @settings(max_examples=12)
 @given(first=st.sampled_from([*CHANGES, date(2025, 2, 5)]), days=st.integers(1, 2))
 def test_a_publisher_is_named_and_read_on_its_clock(read, name, layout, options, zone, first, days):
-    rows = true_prices(first, [60] * days, zone)
+    rows = true_prices(first, [60] * (1 if layout in DAILY_REPORTS else days), zone)
     history = read(layout(rows), **options)
     assert rows_of(history) == rows
     assert f"{history.starts()[0]:%F %R}" == f"{first} 00:00"

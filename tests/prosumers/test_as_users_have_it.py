@@ -12,7 +12,7 @@ import pytest
 from benchmarks.references.pools import edit
 from gridpact.errors import InputError
 from gridpact.prosumers import read_pool
-from tests.market.exports import MADRID, lines, true_prices, write
+from tests.market.exports import MADRID, entsoe_xml, lines, true_prices, write
 
 DAY = "2025-03-05"
 
@@ -263,3 +263,31 @@ def test_local_times_and_numbered_hours_follow_a_clock_change(tmp_path, first, h
     day = range(hour, hour + 24)
     assert 1000 * pool.prices.mean_per_kwh == pytest.approx([rows[n][2] for n in day])
     assert pool.homes.load_kw[0].tolist() == [n % 5 for n in day]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [r"\1:00:00\2,\3\n\1:00:00\2,\3", r"\1:00:00\2,\3\n\1:15:00\2,\n\1:30:00\2,-\n\1:45:00\2,"],
+    ids=["twice", "hourly among quarters"],
+)
+def test_prices_are_read_as_the_market_reads_them(small, rows):
+    clean = read_pool(small)
+    rewrite(small, "prices.csv", r"^(.*T\d\d):00:00(\+01:00),(.*)$", rows)
+    assert_same(read_pool(small), clean)
+
+
+def test_prices_may_be_entsoes_xml(small):
+    rows = true_prices(date.fromisoformat(DAY), [60])
+    write(small.parent / "prices.csv", lines("start,price", "{s},{p}")(rows))
+    clean = read_pool(small)
+    write(small.parent / "prices.csv", entsoe_xml(rows))
+    assert_same(read_pool(small), clean)
+
+
+@pytest.mark.parametrize(("unit", "times"), [("W", 1000), ("Wh", 1000), ("MW", 0.001)])
+def test_a_load_may_be_in_any_unit(small, unit, times):
+    clean = read_pool(small)
+    rewrite(small, "load.csv", r"(?<=,)[\d.]+$", lambda found: repr(times * float(found[0])))
+    table = f'{{ file = "load.csv", column = "load_kw", unit = "{unit}" }}'
+    rewrite(small, small.name, '"load.csv"', table)
+    np.testing.assert_allclose(read_pool(small).homes.load_kw, clean.homes.load_kw)

@@ -74,12 +74,14 @@ class Purchases:
                     f"for {starts[slots.start * parts + n].isoformat()}. Leave one of them out."
                 )
             known[:] = energy_wh
+        with _as_pairs():
+            shifted = f" Or give {option('times_in')} or {option('timestamps', 'end')}."
         for member, stem in enumerate(file_stems(terms.names)):
             for n in np.flatnonzero(bought.get(member, 0) < 0)[:1].tolist():
                 raise InputError(
                     f"{option('bought')}: no file says what member {terms.names[member]!r} bought "
                     f"from {starts[n].isoformat()}. Add its bids, {stem}-{starts[n].date()}.csv, "
-                    "or a table with that day."
+                    f"or a table with that day.{shifted * bool(self._tables)}"
                 )
         return bought
 

@@ -110,9 +110,9 @@ def read_amounts(
 
 
 def series_of(found: TimedTable, horizon: Horizon | None) -> TimeSeries:
-    options = found.options
+    options, near = found.options, horizon.starts[0] if horizon else None
     horizon = horizon or horizon_of(found)
-    timing = read_timing(found, OwnClock(horizon.starts), horizon.starts[0])
+    timing = read_timing(found, OwnClock(horizon.starts), near)
     slot_s, slot_length_s = _slot_edges(horizon), 60 * horizon.slot_minutes
     length_s = 60 * timing.minutes if len(found.table) > 1 else slot_length_s
     edges_s = np.array([timing.start_s, timing.start_s + length_s])

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from itertools import chain, dropwhile, islice, takewhile, zip_longest
 from typing import NamedTuple
 
@@ -25,7 +25,7 @@ from gridpact.files.parts import join_tables, last_keys, named_parts, tables
 from gridpact.files.publishers import Publisher, recognise
 from gridpact.files.table import NotTheHeader, Table, find_table, is_numbered, match_columns
 from gridpact.files.text import File, read_bytes
-from gridpact.files.time_columns import NUMBER, choose_time_columns, zone_column
+from gridpact.files.time_columns import NUMBER, choose_time_columns, time_role, zone_column
 from gridpact.files.title_dates import DATED, with_dates
 from gridpact.files.units import currency_in, price_scale, without_unit
 
@@ -126,7 +126,7 @@ def _read_part(
         raise (error if layouts else NoSeries(error)) from None
     publisher, columns, filters, header_rows = layouts[-1]
     table = replace(table, titles={name: column.header for name, column in columns.items()})
-    if left_out := {*range(header_rows), *_summaries(table, next(iter(columns)))}:
+    if left_out := {*range(header_rows), *_summaries(table, next(iter(columns)), time_role(table))}:
         table = table.only([row not in left_out for row in range(len(table))])
     if not options.first_start and (place := options.date_in or publisher.date_in):
         table = with_dates(table, place, options)
@@ -191,10 +191,8 @@ def _layout(
         miss.found += 2 * bool(times)
         raise
     if not times:
-        problem = "no column 'start', nor another with dates and times"
         data = any(map(NUMBER.fullmatch, filter(None, headers))) and not is_numbered(headers)
-        found = len(values) * (worded and not data)
-        raise NotTheHeader(problem, _how_to_time(columns, options), found)
+        raise _untimed(columns, options, len(values) * (worded and not data))
     zone = zone_column(free)
     values = {key: c for key, c in values.items() if c is not zone or NUMBER.fullmatch(c.filled[0])}
     times |= {"zone": zone} if zone and zone not in values.values() else {}
@@ -218,13 +216,17 @@ def _time_columns(
     return choose_time_columns(given or columns, bool(given), remedy, dated=dated)
 
 
-def _how_to_time(columns: Sequence[Column], options: SeriesOptions) -> str:
-    if not options.settable:
-        return "Head the column of times 'start'."
+def _untimed(columns: Sequence[Column], options: SeriesOptions, found: int) -> NotTheHeader:
+    lacks_a_date = bool(found and choose_time_columns(columns, False, "", dated=True))
     remedy = f"Give {option('time_column')}. Join a date and a time with +."
-    if choose_time_columns(columns, False, "", dated=True) and not options.date_in:
+    if lacks_a_date and not options.date_in:
         remedy += f" If the date stands elsewhere, give {option('date_in', 'title', 'name')}."
-    return remedy + options.or_count * (not options.first_start)
+    remedy += options.or_count * (not options.first_start)
+    return NotTheHeader(
+        "no column 'start', nor another with dates and times",
+        remedy if options.settable else "Head the column of times 'start'.",
+        found + lacks_a_date,
+    )
 
 
 def _filters(
@@ -242,12 +244,13 @@ def _filters(
     return filters
 
 
-def _summaries(table: Table, time: str) -> Iterator[int]:
+def _summaries(table: Table, *times: str) -> Iterator[int]:
     """The rows that have no time, but a word such as Total or Average."""
-    for row, cell in enumerate(table.cells[time]):
+    is_summary = cache(lambda text: len(text) < 16 and _SUMMARY.fullmatch(fold(text)))
+    for row, cell in chain(*(enumerate(table.cells[name]) for name in set(times))):
         if not cell[:1].isdigit():
             cells = [cell] if cell.strip() else [column[row] for column in table.cells.values()]
-            if any(len(text) < 16 and _SUMMARY.fullmatch(fold(text)) for text in cells):
+            if any(map(is_summary, cells)):
                 yield row
 
 
