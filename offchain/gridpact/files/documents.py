@@ -6,9 +6,9 @@
 import json
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import islice
 from typing import Any
 from xml.etree import ElementTree
@@ -16,6 +16,7 @@ from xml.etree.ElementTree import Element
 
 from gridpact.errors import InputError
 from gridpact.files.grids import HEAD_ROWS, Grid
+from gridpact.files.headers import ABOUT_TIME, Header
 from gridpact.files.records import Place, Record, json_decoder, records_grid
 
 XML = re.compile(rb"\s*<[?!\w]")
@@ -24,9 +25,11 @@ _NEXT = re.compile(r"[^\s,]")
 _FIGURE_OR_TIME = re.compile(r"[-+]?[\d.,]+(?:[eE].*)?$|.*\d:\d\d")
 _TIMESTAMP = re.compile(r"\d{4}.*\d:\d\d")
 _DEEPEST = 8
+_MOST_BESIDE = 20  # plain lists in one object
 
 # By place, and by whether they are joined: each part with its envelope's labels.
-_Lists = dict[tuple[Place, bool], list[tuple[Record, list[Record]]]]
+_Part = tuple[Record, Callable[[], Iterable[Record]]]
+_Lists = dict[tuple[Place, bool], list[_Part]]
 
 
 def json_tables(data: bytes, name: str) -> list[Grid]:
@@ -81,7 +84,7 @@ def xml_tables(data: bytes, name: str) -> list[Grid]:
 def _tables(document: Any, name: str) -> list[Grid]:
     lists: _Lists = defaultdict(list)
     _collect(document, (), {}, {}, lists, _DEEPEST)
-    if not lists:
+    if not any(lists.values()):
         raise InputError(f"{name}: holds no records. Download it again for a longer period.")
     first = islice(sorted(lists, key=lambda key: key[1]), HEAD_ROWS)
     return [
@@ -91,70 +94,89 @@ def _tables(document: Any, name: str) -> list[Grid]:
     ]
 
 
-def _records(parts: list[tuple[Record, list[Record]]]) -> Iterator[Record]:
+def _records(parts: list[_Part]) -> Iterator[Record]:
     for labels, records in parts:
-        yield from (labels | record for record in records) if labels else records
+        yield from (labels | record for record in records()) if labels else records()
 
 
 def _collect(
     node: Any, place: Place, labels: Record, around: Record, lists: _Lists, depth: int
 ) -> None:
-    """`around` has the times, figures and plain lists of the objects around `node`."""
-    children: list[tuple[Place, Any]] = []
+    """`around` has the times and the plain lists of the objects around `node`."""
     if _is_indexed(node) and all(type(value) is dict for value in node.values()):
         node = [{"index": key} | value for key, value in node.items()]
-    if type(node) is list and node and _is_column(node[0]) and type(node[0]) is list:
-        listed = [row for row in node if type(row) is list]
-        names = [f"column {n + 1}" for n in range(max(map(len, listed)))]
-        lists[place, False].append((labels, _rows(names, listed, {})))
-        headers = _as_long(around, len(names)).values()
-        if beside := _as_long(around, len(listed)):
-            names = next((list(map(str, h)) for h in headers if not _is_figure(h[0])), names)
-            lists[place, True].append((labels, _rows(names, listed, beside)))
+    if depth < 0:
+        return
+    if type(node) is dict:
+        _collect_fields(node, place, labels, around, lists, depth)
+    elif node == []:
+        lists.setdefault((place, True), [])
+    elif type(node) is list and type(node[0]) is list and _is_column(node[0]):
+        rows = [row for row in node if type(row) is list]
+        names = [f"column {n + 1}" for n in range(max(map(len, rows)))]
+        lists[place, False].append((labels, partial(_rows, names, rows, {})))
+        if beside := _as_long(around, len(rows)):
+            headers = (h for h in _as_long(around, len(names)).values() if not _is_figure(h[0]))
+            names = list(map(str, next(headers, names)))
+            lists[place, True].append((labels, partial(_rows, names, rows, beside)))
     elif type(node) is list and _is_column(node):
-        key = place[-1] if place and place[-1] != "data" else "value"
-        beside = {k: v for k, v in _as_long(around, len(node)).items() if v is not node}
         if _is_figure(next(filter(None, node), "")):
+            key = place[-1] if place and Header(place[-1]).says_price() else "value"
+            beside = {k: v for k, v in _as_long(around, len(node)).items() if v is not node}
             worded = {key: label for key, label in labels.items() if not label[:1].isdigit()}
-            lists[place, True].append((worded, _rows([key], [[cell] for cell in node], beside)))
+            lists[place, True].append((worded, partial(_side_by_side, beside | {key: node})))
     elif type(node) is list:
         if records := [member for member in node if type(member) is dict]:
-            lists[place, False].append((labels, records))
-            outer = {key: value for key, value in around.items() if type(value) is str}
-            if outer and not _has_a_time(records[0]):
-                lists[place, True].append((labels | outer, records))
+            lists[place, False].append((labels, records.__iter__))
+            times = {key: value for key, value in around.items() if type(value) is str}
+            if times and not _has_a_time(records[0]):
+                lists[place, True].append((labels | times, records.__iter__))
         if len(records) < len(node) or any(map(_holds_a_list, node[:HEAD_ROWS])):
-            children = [(place, member) for member in node]
-    elif type(node) is dict:
-        parts = (*[value for value in node.values() if type(value) is dict][:HEAD_ROWS], node)
-        pairs = (pair for part in parts for pair in islice(part.items(), HEAD_ROWS))
-        texts = [(k, v) for k, v in pairs if type(v) is str and not k[:1].isdigit()]
-        labels = labels | {key: text for key, text in texts if not _is_figure(text)}
-        if columns := _columns(node):
-            # A label with a column's name describes it, as a list of units does.
-            names = [f"{key} ({labels.pop(key)})" if key in labels else key for key in columns]
-            rows = [dict(zip(names, r, strict=True)) for r in zip(*columns.values(), strict=True)]
-            lists[place, False].append((labels, rows))
-        own = {key: text for key, text in texts if _is_figure(text)}
-        if _has_a_time(own):  # the nearest times count
-            around = {key: value for key, value in around.items() if not _has_a_time({key: value})}
-        around = around | own | {k: v for k, v in node.items() if type(v) is list and _is_column(v)}
-        inner = ((k, v) for k, v in node.items() if type(v) in (list, dict))
-        children = [
-            (place if key[:1].isdigit() else (*place, key), value)
-            for key, value in inner
-            if key not in columns
-        ]
-    for below, child in children if depth else ():
-        _collect(child, below, labels, around, lists, depth - 1)
+            for member in node:
+                _collect(member, place, labels, around, lists, depth - 1)
 
 
-def _rows(names: list[str], rows: list[list[Any]], beside: dict[str, list[Any]]) -> list[Record]:
-    records = [dict(zip(names, row, strict=False)) for row in rows]
-    for key, column in beside.items():
-        for record, cell in zip(records, column, strict=True):
-            record.setdefault(key, cell)
-    return records
+def _collect_fields(
+    node: Record, place: Place, labels: Record, around: Record, lists: _Lists, depth: int
+) -> None:
+    parts = (*[value for value in node.values() if type(value) is dict][:HEAD_ROWS], node)
+    pairs = (pair for part in parts for pair in islice(part.items(), HEAD_ROWS))
+    texts = [(key, text) for key, text in pairs if type(text) is str and not key[:1].isdigit()]
+    labels = labels | {key: text for key, text in texts if not _is_figure(text)}
+    if columns := _columns(node):
+        # A label with a column's name describes it, as a list of units does.
+        names = [f"{key} ({labels.pop(key)})" if key in labels else key for key in columns]
+        named = dict(zip(names, columns.values(), strict=True))
+        lists[place, False].append((labels, partial(_side_by_side, named)))
+    figures = ((key, text) for key, text in texts if _is_figure(text))
+    times = {key: text for key, text in figures if ":" in text or _names_a_time(key)}
+    if _has_a_time(times):  # the nearest count
+        around = {key: value for key, value in around.items() if not _has_a_time({key: value})}
+    plain = (
+        (key, value) for key, value in node.items() if type(value) is list and _is_column(value)
+    )
+    around = around | times | dict(islice(plain, _MOST_BESIDE))
+    for key, value in node.items():
+        if type(value) is list or (type(value) is dict and key not in columns):
+            below = place if key[:1].isdigit() else (*place, key)
+            _collect(value, below, labels, {} if key in columns else around, lists, depth - 1)
+
+
+@lru_cache(maxsize=1024)
+def _names_a_time(key: str) -> bool:
+    return Header(key).says(f"{ABOUT_TIME} minutes year month") and not Header(key).says_price()
+
+
+def _side_by_side(columns: dict[str, list[Any]]) -> Iterator[Record]:
+    return _rows([*columns], zip(*columns.values(), strict=True), {})
+
+
+def _rows(
+    names: list[str], rows: Iterable[Iterable[Any]], beside: dict[str, list[Any]]
+) -> Iterator[Record]:
+    for n, row in enumerate(rows):
+        record = dict(zip(names, row, strict=False))
+        yield {key: column[n] for key, column in beside.items()} | record if beside else record
 
 
 def _as_long(around: Record, length: int) -> dict[str, list[Any]]:

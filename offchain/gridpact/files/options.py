@@ -24,7 +24,7 @@ class SeriesOptions(Strict):
     timestamps: Literal["start", "end"] | None = None
     where: tuple[str, ...] = ()  # each COLUMN=VALUE or COLUMN!=VALUE
     json_list: str | None = None  # several are joined with +
-    sheet: str | None = None  # the same, or "all"
+    sheet: Literal["all"] | str | None = None  # several are joined with +
     times_in: str | None = None  # the zone of times with no offset
     date_in: Literal["title", "name"] | None = None
     first_start: datetime | None = None  # the rows then follow each other, whatever they say

@@ -14,6 +14,8 @@ from gridpact.files.options import SeriesOptions
 from gridpact.files.records import JSON, json_grids
 from gridpact.files.table import Table
 from gridpact.files.text import to_utf8
+from gridpact.files.time_columns import NUMBER
+from gridpact.files.units import amount_unit, currency_in, price_scale
 
 # How well a list fits, the lowest best, or None if it holds no such series.
 Rank = Callable[[Grid], int | None]
@@ -57,10 +59,12 @@ def named_parts(
             named = [grid for grid in candidates if grid.path in meant]
             plain = [grid for grid in candidates if not grid.joined]
             parts.append(_best_list(named or plain or [*candidates], source, options, rank))
-        return parts
+        return [part for part in parts if part[0].head] or parts  # tomorrow's may be empty yet
     sheets = [grid.sheet for grid in candidates if grid.sheet]
-    if not (sheets and options.sheet) or (options.sheet.lower() == "all" and "all" not in sheets):
+    if not (sheets and options.sheet):
         return [list(candidates)]
+    if options.sheet == "all":  # but for those that have only a header, as a coming month has
+        return [[grid] for grid in candidates if _has_figures(grid)] or [list(candidates)]
     parts = []
     for given in _split(options.sheet, sheets):
         meant = [given] if given in sheets else [s for s in sheets if fold(s) == fold(given)]
@@ -75,8 +79,9 @@ def join_tables(parts: Sequence[Table], names: Sequence[str]) -> Table:
     """Sheets or lists of one layout, end to end. `names` say where each is."""
     first, *others = parts
     for table, name in zip(others, names[1:], strict=True):
-        if table.titles != first.titles:
-            raise InputError(f"{name}: has other columns than {names[0]}. Leave one of them out.")
+        if _layout_of(table) != _layout_of(first):
+            problem = f"has other columns or units than {names[0]}"
+            raise InputError(f"{name}: {problem}. Leave one of them out.")
     if not others:
         return first
     return replace(
@@ -85,7 +90,6 @@ def join_tables(parts: Sequence[Table], names: Sequence[str]) -> Table:
         cells={name: [*chain(*(table.cells[name] for table in parts))] for name in first.cells},
         row_numbers=[*chain(*(table.row_numbers for table in parts))],
         row_sources=[*chain(*([n] * len(t) for n, t in zip(names, parts, strict=True)))],
-        unread_sheets=(),
     )
 
 
@@ -93,6 +97,24 @@ def last_keys(paths: Iterable[str | None]) -> str:
     """Long paths differ at their ends."""
     whole = map(str, paths)
     return listed(re.sub(r"^.*?\.(?=.{1,40}$)", "", p) if len(p) > 40 else p for p in whole)
+
+
+def _has_figures(grid: Grid) -> bool:
+    return any(NUMBER.fullmatch(cell) for _, cells in grid.head for cell in cells)
+
+
+def _layout_of(table: Table) -> object:
+    """The columns, and what the title may say of their unit and zone."""
+    title = " ".join(table.heading)
+    headers = {role: fold(header) for role, header in table.titles.items() if role != "date"}
+    return (
+        headers,
+        table.has("date"),
+        price_scale(title),
+        amount_unit(title),
+        currency_in(title),
+        "UTC" in title,
+    )
 
 
 def _split(given: str, known: Sequence[str]) -> list[str]:

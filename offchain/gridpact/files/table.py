@@ -162,8 +162,12 @@ def find_table(
             except NotTheHeader as miss:
                 misses.append((miss, headers))
                 continue
-            sheets = untried if grid.sheet else ()
-            like = [str(s.sheet) for s in sheets if any(cells == row for _, row in s.head[:-1])]
+            sheets, folded = untried if grid.sheet else (), list(map(fold, cells))
+            like = [
+                str(s.sheet)
+                for s in sheets
+                if folded in (list(map(fold, r)) for _, r in s.head[:-1])
+            ]
             return replace(table, unread_sheets=tuple(like))
     for grid in (grid for grid in tried if positions and grid.head):
         (number, cells), *below = grid.head

@@ -8,7 +8,7 @@ from itertools import chain, dropwhile, islice, takewhile, zip_longest
 from typing import NamedTuple
 
 from gridpact.errors import InputError, option
-from gridpact.files.cells import TRUTH, fold, listed, quote
+from gridpact.files.cells import TRUTH, fold, is_missing, listed, quote
 from gridpact.files.grids import Grid, Row
 from gridpact.files.headers import (
     ABOUT_TIME,
@@ -25,7 +25,8 @@ from gridpact.files.parts import join_tables, last_keys, named_parts, tables
 from gridpact.files.publishers import Publisher, recognise
 from gridpact.files.table import NotTheHeader, Table, find_table, is_numbered, match_columns
 from gridpact.files.text import File, read_bytes
-from gridpact.files.time_columns import NUMBER, choose_time_columns, time_role, zone_column
+from gridpact.files.time_columns import NUMBER, PERIOD, choose_time_columns, time_role, zone_column
+from gridpact.files.times import is_stamp
 from gridpact.files.title_dates import DATED, with_dates
 from gridpact.files.units import currency_in, price_scale, without_unit
 
@@ -35,6 +36,7 @@ Chooser = Callable[[Sequence[Column], Publisher], Mapping[str, Column]]
 _SUMMARY = re.compile(
     r"(min|max)(imum|imo)?|average|avg|mean|media|(grand)?totals?|sum|base|(off)?peak\d?"
 )
+_LONGEST_NOTES = 20  # rows
 _DIGIT = re.compile(r"\d")
 _BELOW_THE_TIME = re.compile(r"(?i)[(\[]?(?:-?|(?:[dmyhs]{2,4}\W?)+|utc|gmt|cet)[)\]]?")
 
@@ -84,23 +86,26 @@ def find_timed_table(
     options = options or NoOptions()
     rank, read = partial(_rank, choose, options), partial(_read_part, source, choose, options)
     parts = named_parts(candidates, source, options, rank)
-    try:
-        found = list(map(read, parts))
-    except NoSeries as error:
-        joined = [grid for grid in candidates if grid.joined and grid not in parts[0]]
-        if not joined or options.json_list or not options.settable:
-            raise
+    found, names, misses = [], [], []
+    for part in parts:
+        try:
+            found.append(one := read(part))
+            path = part[0].path
+            names.append(f"{source}, list {last_keys([path])}" if path else one.table.source)
+        except NoSeries as error:
+            misses.append((part, error))
+    if misses and not (found and options.sheet == "all"):
+        joined = [g for g in candidates if g.joined and g.head and g not in misses[0][0]]
         paths = last_keys(grid.path for grid in prefer(joined, lambda grid: rank(grid) is None))
-        hint = f"To read a list with what stands around it, give {option('json_list')}"
-        raise NoSeries(f"{error} {hint}: {paths}.") from None
-    if (options.sheet or "").lower() == "all":
-        parts += [[grid] for grid in candidates if grid.sheet in found[0].table.unread_sheets]
-        found += map(read, parts[len(found) :])
-    names = [
-        f"{source}, list {last_keys([part[0].path])}" if part[0].path else one.table.source
-        for part, one in zip(parts, found, strict=True)
-    ]
-    return replace(found[0], table=join_tables([one.table for one in found], names))
+        hint = f" To read a list with what stands around it, give {option('json_list')}: {paths}."
+        raise NoSeries(
+            f"{misses[0][1]}{hint * bool(joined and options.settable and not options.json_list)}"
+        )
+    table = join_tables([one.table for one in found], names)
+    if options.sheet:  # a short sheet in another layout holds notes
+        long = (part[0] for part, _ in misses if len(part[0].head) > _LONGEST_NOTES)
+        table = replace(table, unread_sheets=tuple(str(grid.sheet) for grid in long))
+    return replace(found[0], table=table)
 
 
 def _rank(choose: Chooser, options: SeriesOptions, grid: Grid) -> int | None:
@@ -128,8 +133,8 @@ def _read_part(
     table = replace(table, titles={name: column.header for name, column in columns.items()})
     if left_out := {*range(header_rows), *_summaries(table, next(iter(columns)), time_role(table))}:
         table = table.only([row not in left_out for row in range(len(table))])
-    if not options.first_start and (place := options.date_in or publisher.date_in):
-        table = with_dates(table, place, options)
+    if not any(map(table.has, ("start", "end", "date", "day"))):
+        table = with_dates(table, options)
     for name, (value, wanted) in filters.items():
         table = rows_with(table, name, value, wanted=wanted)
     if not len(table):
@@ -180,11 +185,13 @@ def _layout(
         times = first_as("start", [c for c in columns if c.says("date time start timestamp")])
     worded = is_numbered(headers) or any(re.match(r"\W*[^\W\d]{2}", header) for header in headers)
     first = next((cell for column in times.values() for cell in column.cells[:1]), "")
+    if options.first_start and body:  # any figure will do, or the mark of a missing one
+        first = "" if any(c.strip() and is_missing(c) for c in body[0]) else "".join(body[0])
     if not worded or any(map(DATED.search, headers)) or (first and not _DIGIT.search(first)):
         times = {}  # the true header is another row
     free = [column for column in columns if column not in times.values()]
     if options.first_start:
-        free = [c for c in columns if not (c.says(ABOUT_TIME) and c.says_only(ABOUT_TIME))]
+        free = [column for column in columns if not _is_of_times(column)]
     try:
         values = choose(free, publisher)
     except NotTheHeader as miss:
@@ -205,15 +212,23 @@ def _layout(
 def _time_columns(
     columns: Sequence[Column], publisher: Publisher, options: SeriesOptions
 ) -> dict[str, Column]:
-    if options.first_start:  # any column of figures shows a header, and which rows are totals
-        figures = [c for c in columns if _DIGIT.search("".join(c.cells[:1]))]
-        return first_as("start", figures)
+    if options.first_start:  # these are read only to show which rows are no periods
+        finest = prefer([*filter(_is_of_times, columns)], lambda c: -len(set(c.cells)))
+        return first_as("date", columns) | first_as("start", finest or columns)
     given = matching(columns, *publisher.time)
     if options.time_column:
         given = list(named(columns, "time_column", options.time_column, "+"))
     remedy = options.remedy("Head the column of times 'start'.", "time_column")
-    dated = bool(options.date_in or publisher.date_in)
-    return choose_time_columns(given or columns, bool(given), remedy, dated=dated)
+    choose = partial(choose_time_columns, given or columns, bool(given), remedy)
+    own = {} if options.date_in else choose()
+    return own or (choose(dated=True) if options.date_in or publisher.date_in else {})
+
+
+def _is_of_times(column: Column) -> bool:
+    bare = column.says(ABOUT_TIME) and column.says_only(ABOUT_TIME)
+    return bare and not any(
+        NUMBER.fullmatch(c) and not PERIOD.fullmatch(c) and not is_stamp(c) for c in column.filled
+    )
 
 
 def _untimed(columns: Sequence[Column], options: SeriesOptions, found: int) -> NotTheHeader:

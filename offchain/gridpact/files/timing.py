@@ -7,8 +7,8 @@ from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 
-from gridpact.errors import InputError
-from gridpact.files.cells import quote
+from gridpact.errors import InputError, option
+from gridpact.files.cells import is_missing, quote
 from gridpact.files.headers import Header
 from gridpact.files.time_cells import TimeCells
 from gridpact.files.time_columns import time_role
@@ -19,6 +19,7 @@ from gridpact.model.calendar import MARKET_ZONE
 from gridpact.model.types import Floats, Mask
 
 _HOUR_24, _HOUR_0 = re.compile(r"(?<![\d:])24:00"), re.compile(r"(?<![\d:+-])0?0:00")
+_DATE_AND_HOUR = re.compile(r"[\d./-]{8,10} \d\d?")
 _REGULAR_RUN = 3  # equal steps in a row that show a period's length, and not a gap
 
 
@@ -65,6 +66,10 @@ def read_timing(
         table.refuse(role, clock_s < DAY_S, "is not after 1970. Check the date.")
     if np.isnan(minutes).all():
         clock_s = clock_s + DAY_S * _closes_its_date(clock_s)
+    if found.options.date_in and 3 * len(np.unique(clock_s)) > 2 * len(clock_s):  # one series
+        back = (np.diff(clock_s) < -DAY_S / 2) & (np.diff(clock_s // DAY_S) == 0)
+        problem = f"seems to be past midnight, but has the same date.{found.options.or_count}"
+        table.refuse(role, np.append(False, back), problem)
     known_s = np.where(np.isnan(known_s), clock_s - offset_s, known_s)
     start_s, again_s = _to_instants(clock_s, known_s, zone)
     if (unknown := np.isnan(minutes)).any():
@@ -96,8 +101,15 @@ def read_timing(
 
 def _counted(found: TimedTable, first: datetime, zone: tzinfo) -> Timing:
     """Periods that follow each other from `first`, whatever the file says."""
-    named = read_zone(found.options.times_in or "")
-    minutes = np.full(len(found.table), float(found.options.period_minutes or 60))
+    table, named = found.table, read_zone(found.options.times_in or "")
+    worded = [not (re.search(r"\d", cell) or is_missing(cell)) for cell in table.cells["start"]]
+    if 2 * sum(worded) < len(table):
+        remedy = f"Leave it out with {option('where', 'COLUMN!=VALUE')}."
+        table.refuse("start", worded, f"may be a summary, and no period. {remedy}")
+    if len(table.header) == 1 and not (table.row_sources or "where" in "".join(table.names)):
+        problem = "follows an empty row. Delete that, or write - for a period with no value."
+        table.refuse("start", np.append(False, np.diff(table.row_numbers) > 1), problem)
+    minutes = np.full(len(table), float(found.options.period_minutes or 60))
     first_s = first.replace(tzinfo=first.tzinfo or named or zone).timestamp()
     start_s, nothing = first_s + 60 * (np.cumsum(minutes) - minutes), np.nan * minutes
     clock_s = to_clock(start_s, named or zone)
@@ -126,6 +138,10 @@ def _are_ends(
     written = np.array([np.nanmin(clock_s), np.nanmax(clock_s)]) % DAY_S
     in_utc = np.array_equal(written, edges % DAY_S) and written[0]
     late = [(times == (step_s, 0)).all() for times in (written, to_clock(edges, zone) % DAY_S)]
+    if _DATE_AND_HOUR.fullmatch(text.partition("|")[0].strip()) and (clock_s % DAY_S).all():
+        remedy = reader.options.remedy("Write times as 13:00.", "timestamps", "start", "end")
+        problem = f"the hours in {quote(str(header))} may be counted from 1"
+        raise InputError(f"{reader.table.source}: {problem}. {remedy}")
     if not (late[0] or (late[1] and in_utc)):
         return False
     problem = (

@@ -6,7 +6,7 @@ from operator import ne
 
 from gridpact.errors import InputError
 from gridpact.files.cells import listed
-from gridpact.files.headers import Header, prefer
+from gridpact.files.headers import Header
 from gridpact.files.options import SeriesOptions
 from gridpact.files.table import Table
 from gridpact.files.time_columns import time_role
@@ -21,20 +21,22 @@ _DATE = re.compile(
 )
 
 
-def with_dates(table: Table, place: str, options: SeriesOptions) -> Table:
+def with_dates(table: Table, options: SeriesOptions) -> Table:
     """The table with a column `date`. A row whose time is a date heads the rows of that day."""
+    place, lines = options.date_in or "title", [line[:200] for line in table.heading]
+    lines = [line for line in lines if not Header(line).says("issued created")]
     if place == "name":  # that of the file, and of its sheet
-        days = dict.fromkeys(_dates(re.split(r"[/\\]", table.source)[-1]), "")
-    else:
-        lines = [line[:200] for line in table.heading if _dates(line[:200])]
-        lines = prefer(lines, lambda line: Header(line).says("issued created"))
-        days = {_dates(line)[0]: line for line in lines}
+        lines = re.split(r"[/\\]", table.source)[-1:]
+    # A known publisher's title may give a span, which begins with the first day.
+    days = {day: line for line in lines for day in _dates(line)[: None if options.date_in else 1]}
     times = table.cells[time_role(table)]
     if len(days) != 1 and not (times and DATED.search(times[0])):
-        problem = f"has several dates, {listed(days)}" if days else "has no date"
+        problem = f"has several dates, {listed(days)}" if days else "has no date of delivery"
         raise InputError(f"{table.source}: its {place} {problem}. Check it.{options.or_count}")
     day, line = next(iter(days.items()), ("", ""))
-    title = line.strip() if day and line.startswith(day) else day  # it may go on to name the zone
+    title = (
+        line.strip() if day and place == "title" and line.startswith(day) else day
+    )  # it may go on to name the zone
     dates = [day := cell if DATED.search(cell) else day for cell in times]
     cells, titles = {**table.cells, "date": dates}, {**table.titles, "date": title}
     return replace(table, cells=cells, titles=titles).only(list(map(ne, times, dates)))

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import islice
 
 from gridpact.errors import InputError, option
-from gridpact.files.cells import fold, is_missing, quote
+from gridpact.files.cells import fold, is_missing, listed, quote
 from gridpact.files.grids import Grid
 from gridpact.files.headers import Column, Header, first_as, matching, named
 from gridpact.files.publishers import Publisher
@@ -39,7 +39,10 @@ _CANDIDATE = "price "  # and its place: a column that may hold the prices
 _FIGURE = re.compile(r"(?:[A-Z]{3} |\W{0,3})-?\d")
 _NO_PRICE = {"n/e", "n.e.", "\u2013", "\u2014"}
 # Accountants put a negative amount in brackets.
-_WITH_UNIT = re.compile(r"[-\u2212(]?([^\d\s.,+\u2212-]*)\s?[-\u2212]?[\d.,]+\s?([^\d)]{0,20})\)?")
+_WITH_UNIT = re.compile(
+    r"[-\u2212(]?([^\d\s.,+\u2010-\u2015\u2212-]*)\s?[-\u2212]?[\d.,]+\s?"
+    r"([^\d)\u2010-\u2015\u2212-]{0,20})\)?"
+)
 _CELLS_JUDGED = 30
 
 
@@ -61,7 +64,9 @@ def find_prices(
         rest = [column for column in columns if column not in others.values()]
         return _choose(rest, replace(publisher, price=publisher.price or usual), options) | others
 
-    found = find_timed_table(list(map(upright, tables)), source, choose, options)
+    found = find_timed_table(
+        [upright(grid, bool(options.first_start)) for grid in tables], source, choose, options
+    )
     heading = " ".join(found.table.heading[-5:])
     if INTRADAY.search(heading) and "dayahead" not in fold(heading):
         raise intraday_error(source)
@@ -86,7 +91,8 @@ def find_prices(
 def labels(found: TimedTable) -> list[str]:
     """The texts that may name the prices' unit, the most direct first."""
     table = found.table
-    cells = (first_cell(table, role) for role in ("unit", "currency", "indicator"))
+    filters = [name for name in table.names if name.startswith("where") and " not " not in name]
+    cells = (first_cell(table, role) for role in ("unit", "currency", "indicator", *filters))
     header = f"{table.titles['price']} {table.titles['price unit']}".rstrip()
     return [header, *cells, *table.heading[::-1][:5], found.publisher.unit]
 
@@ -101,6 +107,10 @@ def _choose(
     chosen: dict[str, Column] = {}
     zone = zone_column(columns)
     plain = {c: fold(without_unit(c.header)) for c in columns if c is not zone}
+    for column in plain:  # the fields of a price, as in price.unit
+        owner, _, key = column.header.rpartition(".")
+        if fold(key) in ("unit", "currency") and Header(owner).says_price():
+            plain[column] = fold(key)
     for role, spellings in _ROLES.items():
         found = [c for spelling in spellings.split() for c in plain if plain[c] == spelling]
         # A header such as `slope (old)` yields to a plain `slope` beside it.
@@ -167,6 +177,9 @@ def _one_series(table: Table, options: PriceOptions) -> tuple[Table, list[str], 
         table = rows_with(table, "sequence", *first or sequences[:1])
     if len(currencies := distinct("currency")) > 1:
         table = rows_with(table, "currency", pick(currencies, options, table.source, "where"))
+    if len(set(filter(None, map(price_scale, units := distinct("unit"))))) > 1:
+        problem = f"its prices are in several units: {listed(units)}"
+        raise InputError(f"{table.source}: {problem}. Choose one with {option('where')}.")
     return table, names, offered
 
 

@@ -44,8 +44,12 @@ def read_export(
         raise InputError(f"{source}: column {quote(header)} has no prices. Download it again.")
     about = [options.price_unit or "", *labels(found)]
     currency = next(filter(None, map(units.currency_in, about)), units.implied_currency(header))
+    if currency == "USD" and not options.price_unit and "$" in header:  # whose dollar it is
+        currency = units.currency_in(found.publisher.unit) or currency
     scale, warnings = _scale(table, about, price, currency)
-    sheets = unread_sheets(table, f"give {option('sheet', 'all')}")
+    sheets = unread_sheets(
+        table, "match the headers" if options.sheet else f"give {option('sheet', 'all')}"
+    )
     warnings += [line.removeprefix(f"{table.source}: ") for line in sheets]
     zone = zone or _own_zone(table)
     timing = read_timing(found, zone or MARKET_ZONE)

@@ -25,7 +25,7 @@ class ProfileSettings(AmountOptions):
     @model_validator(mode="after")
     def _unit_is_known(self) -> Self:
         if (self.column is None) != (self.unit is None):
-            raise ValueError('give column and unit ("kW", or "kWh" a row) together.')
+            raise ValueError('give column and unit (such as "kW", or "kWh" a row) together.')
         return self
 
 
