@@ -76,6 +76,8 @@ def _split(data: bytes, separator: str, name: str) -> Iterator[Row]:
     number = last = 1
     cells: list[str] = []
     try:
+        if b'"' not in data:  # each row is one line
+            yield from enumerate(reader, start=1)
         for cells in reader:
             # A stray quote would swallow the rows up to the next one without a word.
             if reader.line_num > number + 1 and any(
@@ -89,6 +91,7 @@ def _split(data: bytes, separator: str, name: str) -> Iterator[Row]:
             number = last
             raise csv.Error
     except csv.Error:
+        number = number if b'"' in data else reader.line_num
         raise InputError(
             f"{name}, row {number}: a cell runs on and on. Close its quotation mark, "
             "or save the file again if it is cut off."

@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, count, islice, repeat
 from typing import Any
 
 from gridpact.errors import InputError
@@ -100,14 +100,19 @@ def _rows(
 ) -> Iterator[Row]:
     fields = [fields[index] for index in wanted]
     yield 0, [".".join(field) for field in fields]
-    keys = [field[0] for field in fields]
-    nested = [(index, field[1:]) for index, field in enumerate(fields) if field[1:]]
-    for number, record in enumerate(records(), start=1):
-        cells: list[Any] = list(map(record.get, keys))
-        for index, rest in nested:
-            for key in rest:
-                cells[index] = cells[index].get(key) if type(cells[index]) is dict else None
-        yield number, [c if type(c) is str else "true" if c is True else "" for c in cells]
+    unread, numbers = records(), count(1)
+    while batch := list(islice(unread, HEAD_ROWS)):
+        rows = zip(*(_column(batch, field) for field in fields), strict=True)
+        yield from zip(islice(numbers, len(batch)), map(list, rows), strict=False)
+
+
+def _column(records: list[Record], field: Place) -> list[str]:
+    cells: list[Any] = list(map(dict.get, records, repeat(field[0])))
+    for key in field[1:]:
+        cells = [cell.get(key) if type(cell) is dict else None for cell in cells]
+    if set(map(type, cells)) == {str}:
+        return cells
+    return [cell if type(cell) is str else "true" if cell is True else "" for cell in cells]
 
 
 def _records(data: bytes, name: str, place: Place) -> Iterator[Record]:

@@ -1,7 +1,7 @@
 """The one reader of time series: named columns of numbers, with their times and units.
 
-`timed_table` finds the columns and rows, `time_cells` reads their times, and `timing` says when
-each row applies.
+`layout` finds the columns and `timed_table` the rows, `time_cells` reads their times, and `timing`
+says when each row applies.
 """
 
 import re
@@ -15,12 +15,13 @@ import numpy as np
 from gridpact.errors import InputError, option
 from gridpact.files.cells import listed
 from gridpact.files.headers import Column, first_as, matching
+from gridpact.files.layout import Chooser
 from gridpact.files.options import AmountOptions
 from gridpact.files.publishers import Publisher
 from gridpact.files.table import Table
 from gridpact.files.text import File
 from gridpact.files.time_columns import time_role
-from gridpact.files.timed_table import Chooser, TimedTable, by_name, read_timed_table
+from gridpact.files.timed_table import TimedTable, by_name, read_timed_table
 from gridpact.files.timing import read_timing
 from gridpact.files.units import amount_unit
 from gridpact.model.clock import OwnClock

@@ -30,6 +30,7 @@ _CLOCK = re.compile(
     rf"\(?({'|'.join(OFFSET_HOURS)})?(?:\[utc\])? *"
     r"(?:([+-])(\d\d?)(?::?(\d\d))? *(?:[a-z]{3,4}|\(.*\)|\[.*\])?)?\)?"
 )
+_PLAIN_CLOCK = re.compile(r"[ T]?([01]\d|2[0-3]):([0-5]\d):([0-5]\d)(|Z| GMT| UTC|[+-][\d:]+)")
 # Times that have no colon after the hour, or that do not follow the date.
 _ZONE = rf"(?: ?(?:{'|'.join(OFFSET_HOURS)})\b)?(?: ?[+-]\d\d:?\d\d\b)?"
 _HALF = r" ?[ap]\.? ?m\b\.?"
@@ -105,6 +106,14 @@ def _parser() -> Callable[[str], datetime | None]:
 
 def read_clock(text: str) -> tuple[float, float] | None:
     """Seconds since midnight, and the UTC offset or NaN."""
+    if plain := _PLAIN_CLOCK.fullmatch(text):  # a long log has all 86,400 of them
+        midnight = _read_clock(f"00:00:00{plain[4]}")
+        return midnight and (3600 * int(plain[1]) + 60 * int(plain[2]) + int(plain[3]), midnight[1])
+    return _read_clock(text)
+
+
+@lru_cache(maxsize=256)
+def _read_clock(text: str) -> tuple[float, float] | None:
     if not (text := " ".join(text.lower().split()).replace("\u2212", "-")):
         return 0.0, math.nan
     if not (match := _CLOCK.fullmatch(text)):

@@ -5,6 +5,7 @@ from array import array
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain, dropwhile, islice
 from operator import itemgetter
 from pathlib import Path
 from typing import TypeVar
@@ -29,6 +30,8 @@ _Parsed = TypeVar("_Parsed")
 _USUAL_DECIMAL_MARK = {",": ".", ";": ",", None: "."}
 _PROGRESS_ROWS = 50_000
 _SHORTEST_NUMBERED = 6
+_BATCH = 250  # rows that are checked at once: too few to wake the garbage collector
+_FIRST, _CELLS = itemgetter(0), itemgetter(1)
 
 
 @dataclass(eq=False)
@@ -249,24 +252,21 @@ def _collect(
     picked: list[str] = []
     pick = itemgetter(*places) if places[1:] else itemgetter(slice(places[0], places[0] + 1))
     numbers, last_width = array("q"), width
-    for number, cells in rows:
-        filled = cells and (cells[0].strip() or "".join(cells).strip())
-        if number <= header_number or not (filled or grid.narrow):
-            continue
-        last_width = len(cells)
-        if last_width < width:
-            cells += [""] * (width - last_width)
-        elif last_width > width and "".join(cells[width:]).strip():
-            raise InputError(
-                f"{source}, row {number}: has {last_width} cells, but the header has {width}. "
-                f"Put quotes around any cell that holds {grid.separator!r}."
-            )
-        picked += pick(cells)
-        numbers.append(number)
+    rows = dropwhile(lambda row: row[0] <= header_number, rows)
+    while batch := list(islice(rows, _BATCH)):
+        lines = list(map(_CELLS, batch))
+        if set(map(len, lines)) != {width} or not all(map(str.strip, map(_FIRST, lines))):
+            batch = [row for row in batch if grid.narrow or "".join(row[1]).strip()]
+            last_width = len(batch[-1][1]) if batch else last_width
+            lines = [_padded(row, width, source, grid.separator) for row in batch]
+        else:
+            last_width = width
+        picked += chain.from_iterable(map(pick, lines))
+        numbers.extend(map(_FIRST, batch))
         if len(numbers) > max_rows:
             raise InputError(f"{source}: is past the limit of {max_rows:,} rows. Use a part of it.")
-        if number % _PROGRESS_ROWS == 0:
-            progress(f"Reading {source}, row {number:,}", number, None)
+        if len(numbers) % _PROGRESS_ROWS < len(batch) < len(numbers):
+            progress(f"Reading {source}, row {numbers[-1]:,}", numbers[-1], None)
     if not numbers:
         raise InputError(f"{source}: has a header but no rows. Save or export it again.")
     in_order = sorted(enumerate(chosen), key=lambda pair: chosen[pair[1]])
@@ -287,3 +287,13 @@ def _collect(
         _USUAL_DECIMAL_MARK.get(grid.separator, ""),
         heading=tuple(" ".join(cells) for number, cells in grid.head if number < header_number),
     )
+
+
+def _padded(row: Row, width: int, source: str, separator: str | None) -> list[str]:
+    number, cells = row
+    if "".join(cells[width:]).strip():
+        raise InputError(
+            f"{source}, row {number}: has {len(cells)} cells, but the header has {width}. "
+            f"Put quotes around any cell that holds {separator!r}."
+        )
+    return cells + [""] * (width - len(cells))

@@ -15,9 +15,9 @@ from gridpact.files.time_columns import NUMBER, zone_column
 from gridpact.files.timed_table import TimedTable, find_timed_table, rows_with
 from gridpact.files.units import currency_in, price_scale, without_unit
 from gridpact.market.areas import is_area, no_single_series, pick
-from gridpact.market.layouts import upright
 from gridpact.market.settings import PriceOptions
 from gridpact.market.sources import INTRADAY, intraday_error
+from gridpact.market.upright import upright
 
 IMPACT = ("slope", "curvature", "fitted_mwh")
 SEQUENCE_2 = re.compile("[2-9]")  # another exchange's auction. Sequence 1 is the coupled one.
