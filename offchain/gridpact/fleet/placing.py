@@ -118,21 +118,21 @@ def _every_day(
     clock, arrival_h = Clock.of(horizon), clock_s % DAY_S / 3600
     stay_h = (rows.departure_s - rows.arrival_s) / 3600
     # Sorted by their end, the stays that last from an earlier day into the horizon are a slice.
-    order = np.argsort(arrival_h + stay_h, kind="stable")
-    departure_h = (arrival_h + stay_h)[order]
+    order = np.argsort(arrival_h + stay_h, kind="stable" if thin else None)
+    in_order = np.array([own[order] for own in (arrival_h, stay_h, rows.energy_kwh, rows.power_kw)])
+    departure_h = in_order[0] + in_order[1]
     earliest = math.floor((clock.first_h - departure_h[-1]) / 24)
     for day in range(earliest, math.ceil(clock.last_h / 24)):
         weight, first = weights_on(day), np.searchsorted(departure_h, clock.first_h - 24 * day)
-        if thin:
-            weight = _thinned(weight, rows.energy_kwh, order)
-        chosen = order[first:][weight[order[first:]] > 0]
-        arrival = clock.elapsed_h(arrival_h[chosen] + 24 * day)
-        departure = clock.elapsed_h((arrival_h[chosen] + stay_h[chosen]) + 24 * day)
+        weight = (_thinned(weight, rows.energy_kwh, order) if thin else weight)[order[first:]]
+        chosen = slice(None) if weight.all() else weight > 0
+        (arrival_h, stay_h, energy, power), weight = in_order[:, first:][:, chosen], weight[chosen]
+        arrival = clock.elapsed_h(arrival_h + 24 * day)
+        departure = clock.elapsed_h(arrival_h + stay_h + 24 * day)
         # The hour that the clock skips shortens a stay or swallows it. Its energy is still needed.
-        departure = np.where(departure > arrival, departure, arrival + stay_h[chosen])
-        energy = rows.energy_kwh[chosen]
-        power = np.maximum(rows.power_kw[chosen], energy / (departure - arrival))
-        yield Stays(arrival, departure, weight[chosen] * energy, weight[chosen] * power)
+        departure = np.where(departure > arrival, departure, arrival + stay_h)
+        power = np.maximum(power, energy / (departure - arrival))
+        yield Stays(arrival, departure, weight * energy, weight * power)
 
 
 def _thinned(weight: Floats, energy_kwh: Floats, order: Ints) -> Floats:
