@@ -184,3 +184,10 @@ def test_the_commands_and_the_client_do_not_load_pandas():
 
 def test_every_public_name_exists():
     assert all(getattr(gridpact, name).__doc__ for name in gridpact.__all__)
+
+
+def test_a_limit_may_come_with_options():
+    limit = pd.DataFrame({"headroom": 9e6}, index=PRICES.index)
+    given = Scenario(PRICES, FLEETS, limit={"file": limit, "column": "headroom", "unit": "kW"})
+    plain = Scenario(PRICES, FLEETS, limit_mw=9000)
+    assert given._loaded.limit_wh.tolist() == plain._loaded.limit_wh.tolist()

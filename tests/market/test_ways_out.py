@@ -13,6 +13,7 @@ from gridpact.errors import InputError, options_as
 from gridpact.market.load import load_market
 from gridpact.market.prices import read_prices
 from gridpact.market.settings import PriceOptions
+from gridpact.scenario.load import load_scenario
 from tests.files.saving import workbook
 from tests.market.exports import DAY, MADRID, lines, plain, rows_of, true_prices, write
 from tests.market.publishers import by_day, document
@@ -181,6 +182,15 @@ def test_the_flags_count_rows_and_a_null_keeps_its_place(cli, tmp_path):
     done = cli("market", path, *counted, "--start", "2025-03-04T01:00", "--json")
     assert [slot["price"] for slot in json.loads(done.stdout)["slots"]] == [7, 8]
     assert "--period-minutes 5 or 15" in cli("market", path, *counted[:2]).stderr
+
+
+@pytest.mark.parametrize("start", ["2025-03-04", "2025-03-03T23:00:00Z", '"2025-03-04 00:00"'])
+def test_a_scenario_counts_rows_with_the_same_keys(tmp_path, start):
+    write(tmp_path / "prices.csv", lines("Price", "{p}")(DAY))
+    keys = ['files = "prices.csv"', f"first_start = {start}", "period_minutes = 60"]
+    member = ["[[member]]", 'name = "a"', "vehicles = 1000"]
+    impact = load_scenario(write(tmp_path / "night.toml", ["[market]", *keys, *member])).impact
+    assert (impact.horizon.starts[0], impact.price[5]) == (DAY[0][0], DAY[5][2])
 
 
 def test_a_folder_of_daily_reports_is_dated_by_their_names(tmp_path):

@@ -49,7 +49,8 @@ class Scenario:
         **terms: `protocol`, `contract_version`, and the keys of a scenario file's `[pact]`, such
             as `rho` and `tolerance`. With a market file, also those of `[market]`, such as `start`
             and `hours`. A grid limit is `limit_mw` or `limit_kw`, or `limit` for a table, and
-            makes sharing the default. `auditor` is a dict with the keys of `[auditor]`.
+            makes sharing the default. With options, it is `{"file": table, "unit": "kW"}`.
+            `auditor` is a dict with the keys of `[auditor]`.
 
     Raises:
         InputError: A table or a term cannot be used. The message names it and the remedy.
