@@ -10,8 +10,8 @@ from gridpact.market.prices import read_prices
 from gridpact.market.settings import PriceOptions
 from tests.files.saving import workbook
 from tests.market.exports import DAY, MADRID, lines, rows_of, true_prices
+from tests.market.layouts import days_across, in_xml, numbered
 from tests.market.publishers import document
-from tests.market.test_ways_out import days_across, in_xml, numbered
 
 COUNTED = {"first_start": "2025-03-04", "period_minutes": 60}
 TWO_DAYS = true_prices(date(2025, 3, 4), [60, 60])
@@ -149,3 +149,16 @@ def test_a_sheet_in_another_unit_is_refused_and_one_in_another_layout_is_named(s
 def test_a_dollar_sign_is_the_publishers_dollar(read):
     text = ["Date (HE),Price ($),30Ravg ($)", "03/14/2025 01,50,1", "03/14/2025 02,60,1"]
     assert "prices are in CAD" in read(text).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("start", "problem"),
+    [
+        ("2025-03-30T02:00", "skips"),
+        ("2025-10-26T02:00", "twice"),
+        ("1950-01-01", "a year from 1970"),
+    ],
+)
+def test_a_first_start_that_is_no_single_instant_is_refused(read, start, problem):
+    with pytest.raises(InputError, match=problem):
+        read(["Price", "5", "6"], first_start=start, period_minutes=60)

@@ -2,7 +2,6 @@
 
 import json
 from datetime import UTC, date, timedelta, timezone
-from itertools import zip_longest
 
 import pandas as pd
 import pytest
@@ -16,36 +15,10 @@ from gridpact.market.settings import PriceOptions
 from gridpact.scenario.load import load_scenario
 from tests.files.saving import workbook
 from tests.market.exports import DAY, MADRID, lines, plain, rows_of, true_prices, write
+from tests.market.layouts import days_across, in_xml, numbered
 from tests.market.publishers import by_day, document
 
 DAYS = [date(2025, 3, 14), date(2025, 3, 30), date(2025, 10, 26)]  # two have a clock change
-
-
-def numbered(header, form):
-    """`n` is a period's number in its `day`. The header may name the first day."""
-
-    def layout(rows):
-        yield header.format(day=next(iter(by_day(rows))))
-        for day, periods in by_day(rows).items():
-            yield from (form.format(day=day, n=n, p=p) for n, (_, p) in enumerate(periods, 1))
-
-    return layout
-
-
-def in_xml(record):
-    def layout(rows):
-        _, *records = numbered("", record)(rows)
-        return ['<s:Body xmlns:s="urn:s"><Result xmlns="urn:r">', *records, "</Result></s:Body>"]
-
-    return layout
-
-
-def days_across(rows):
-    days = by_day(rows)
-    yield ",".join(["Hour", *map(str, days), "Average"])
-    for n, periods in enumerate(zip_longest(*days.values(), fillvalue=(0, "")), start=1):
-        yield ",".join([str(n), *(str(price) for _, price in periods), "5"])
-    yield ",".join(["Max", *["999"] * len(days), ""])
 
 
 def times_across(rows):

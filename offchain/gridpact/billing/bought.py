@@ -1,4 +1,4 @@
-"""The table of what the members really bought: a column of energy for each, or a row."""
+"""The table of what the members really bought, with a column or with rows for each member."""
 
 import re
 import unicodedata

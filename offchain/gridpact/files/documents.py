@@ -19,7 +19,7 @@ from gridpact.files.grids import HEAD_ROWS, Grid
 from gridpact.files.headers import ABOUT_TIME, Header
 from gridpact.files.records import Place, Record, json_decoder, records_grid
 
-XML = re.compile(rb"\s*<[?!\w]")
+XML = re.compile(rb"\s*<(?:[?!]|\w.*?(?:</|/>))", re.DOTALL)  # and no header such as <DATE>
 
 _NEXT = re.compile(r"[^\s,]")
 _FIGURE_OR_TIME = re.compile(r"[-+]?[\d.,]+(?:[eE].*)?$|.*\d:\d\d")

@@ -119,7 +119,7 @@ def _untimed(columns: Sequence[Column], options: SeriesOptions, found: int) -> N
     remedy = f"Give {option('time_column')}. Join a date and a time with +."
     if lacks_a_date and not options.date_in:
         remedy += f" If the date stands elsewhere, give {option('date_in', 'title', 'name')}."
-    remedy += options.or_count * (not options.first_start)
+    remedy += options.counting_remedy * (not options.first_start)
     return NotTheHeader(
         "no column 'start', nor another with dates and times",
         remedy if options.settable else "Head the column of times 'start'.",

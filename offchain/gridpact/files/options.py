@@ -66,7 +66,7 @@ class SeriesOptions(Strict):
         return f"Give {option(key, *values)}." if self.settable else edit
 
     @property
-    def or_count(self) -> str:
+    def counting_remedy(self) -> str:
         """The remedy for times in any spelling, to follow another."""
         both = f"{option('first_start')} and {option('period_minutes')}"
         return f" Or, if the rows are in order with no gap, give {both}." * self.settable

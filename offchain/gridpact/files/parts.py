@@ -34,7 +34,7 @@ def tables(data: bytes, source: str) -> list[Grid]:
         # A long list of flat records has no labels around it, and is read a record at a time.
         if len(data) > _LONG_JSON_BYTES and JSON.match(data) and _FLAT_RECORDS.match(data):
             return [replace(next(json_grids(data, source)), path=".")]
-        if JSON.match(data) or _PLAIN_LIST.match(data):
+        if JSON.match(data) or (_PLAIN_LIST.match(data) and data[-100:].rstrip().endswith(b"]")):
             return json_tables(data, source)
         if _WRAPPED.match(data):  # a spreadsheet that expects semicolons made each row one cell
             lines = (line.strip(b"; ").removeprefix(b'"') for line in data.splitlines())

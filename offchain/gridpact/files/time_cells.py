@@ -67,7 +67,9 @@ def read_stamps(
         ):
             if len(fitting) == 1:
                 return ways[fitting.pop()]
-        raise InputError(f"{error}{found.options.or_count * (remedy not in str(error))}") from None
+        raise InputError(
+            f"{error}{found.options.counting_remedy * (remedy not in str(error))}"
+        ) from None
 
 
 class TimeCells:
@@ -179,7 +181,7 @@ class TimeCells:
         known = {cell: read(cell.strip()) for cell in set(cells)}
         parts: Floats = np.array([known[cell] for cell in cells]).T
         if not self.lenient or np.isnan(parts[0]).all():
-            self.table.refuse(role, np.isnan(parts[0]), problem + self.options.or_count)
+            self.table.refuse(role, np.isnan(parts[0]), problem + self.options.counting_remedy)
         return parts
 
     def _clocks(self) -> Floats:

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 
-from gridpact.errors import InputError, option
+from gridpact.errors import InputError, located, option
 from gridpact.files.cells import is_missing, quote
 from gridpact.files.headers import Header
 from gridpact.files.time_cells import TimeCells
@@ -16,6 +16,7 @@ from gridpact.files.timed_table import TimedTable
 from gridpact.files.times import DAY_S, HOUR_S, Stamps
 from gridpact.files.zones import read_zone, to_clock, to_utc
 from gridpact.model.calendar import MARKET_ZONE
+from gridpact.model.horizon import localise
 from gridpact.model.types import Floats, Mask
 
 _HOUR_24, _HOUR_0 = re.compile(r"(?<![\d:])24:00"), re.compile(r"(?<![\d:+-])0?0:00")
@@ -68,7 +69,9 @@ def read_timing(
         clock_s = clock_s + DAY_S * _closes_its_date(clock_s)
     if found.options.date_in and 3 * len(np.unique(clock_s)) > 2 * len(clock_s):  # one series
         back = (np.diff(clock_s) < -DAY_S / 2) & (np.diff(clock_s // DAY_S) == 0)
-        problem = f"seems to be past midnight, but has the same date.{found.options.or_count}"
+        problem = (
+            f"seems to be past midnight, but has the same date.{found.options.counting_remedy}"
+        )
         table.refuse(role, np.append(False, back), problem)
     known_s = np.where(np.isnan(known_s), clock_s - offset_s, known_s)
     start_s, again_s = _to_instants(clock_s, known_s, zone)
@@ -110,7 +113,8 @@ def _counted(found: TimedTable, first: datetime, zone: tzinfo) -> Timing:
         problem = "follows an empty row. Delete that, or write - for a period with no value."
         table.refuse("start", np.append(False, np.diff(table.row_numbers) > 1), problem)
     minutes = np.full(len(table), float(found.options.period_minutes or 60))
-    first_s = first.replace(tzinfo=first.tzinfo or named or zone).timestamp()
+    with located(option("first_start")):
+        first_s = localise(first, named or zone).timestamp()
     start_s, nothing = first_s + 60 * (np.cumsum(minutes) - minutes), np.nan * minutes
     clock_s = to_clock(start_s, named or zone)
     if first.tzinfo and first.utcoffset() != first.astimezone(named or zone).utcoffset():

@@ -32,11 +32,11 @@ def with_dates(table: Table, options: SeriesOptions) -> Table:
     times = table.cells[time_role(table)]
     if len(days) != 1 and not (times and DATED.search(times[0])):
         problem = f"has several dates, {listed(days)}" if days else "has no date of delivery"
-        raise InputError(f"{table.source}: its {place} {problem}. Check it.{options.or_count}")
+        remedy = f"Write the day of delivery there, and no other.{options.counting_remedy}"
+        raise InputError(f"{table.source}: its {place} {problem}. {remedy}")
     day, line = next(iter(days.items()), ("", ""))
-    title = (
-        line.strip() if day and place == "title" and line.startswith(day) else day
-    )  # it may go on to name the zone
+    heads_it = day and place == "title" and line.startswith(day)
+    title = line.strip() if heads_it else day  # such a line may go on to name the zone
     dates = [day := cell if DATED.search(cell) else day for cell in times]
     cells, titles = {**table.cells, "date": dates}, {**table.titles, "date": title}
     return replace(table, cells=cells, titles=titles).only(list(map(ne, times, dates)))

@@ -17,7 +17,7 @@ from gridpact.files.units import currency_in, price_scale, without_unit
 from gridpact.market.areas import is_area, no_single_series, pick
 from gridpact.market.settings import PriceOptions
 from gridpact.market.sources import INTRADAY, intraday_error
-from gridpact.market.upright import upright
+from gridpact.market.unpivot import unpivot
 
 IMPACT = ("slope", "curvature", "fitted_mwh")
 SEQUENCE_2 = re.compile("[2-9]")  # another exchange's auction. Sequence 1 is the coupled one.
@@ -65,7 +65,7 @@ def find_prices(
         return _choose(rest, replace(publisher, price=publisher.price or usual), options) | others
 
     found = find_timed_table(
-        [upright(grid, bool(options.first_start)) for grid in tables], source, choose, options
+        [unpivot(grid, bool(options.first_start)) for grid in tables], source, choose, options
     )
     heading = " ".join(found.table.heading[-5:])
     if INTRADAY.search(heading) and "dayahead" not in fold(heading):

@@ -39,14 +39,14 @@ _Period = tuple[range, Floats]  # the starts in seconds, and their prices
 
 def price_tables(data: bytes, source: str) -> list[Grid]:
     """As `tables`, but a document of ENTSO-E's gives its one table."""
-    if not is_workbook(data):
-        data = to_utf8(data, source)
-        if XML.match(data) and re.search(rb"MarketDocument|price\.amount", data):
-            return [_document_table(data, source)]
     try:
-        return tables(data, source)
+        if not is_workbook(data):
+            data = to_utf8(data, source)
+        if not (XML.match(data) and re.search(rb"MarketDocument|price\.amount", data)):
+            return tables(data, source)
     except InputError as error:
         raise NoSeries(error) from None
+    return [_document_table(data, source)]
 
 
 def _document_table(text: bytes, source: str) -> Grid:

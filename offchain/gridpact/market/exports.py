@@ -48,7 +48,7 @@ def read_export(
         currency = units.currency_in(found.publisher.unit) or currency
     scale, warnings = _scale(table, about, price, currency)
     sheets = unread_sheets(
-        table, "match the headers" if options.sheet else f"give {option('sheet', 'all')}"
+        table, "give it the same header" if options.sheet else f"give {option('sheet', 'all')}"
     )
     warnings += [line.removeprefix(f"{table.source}: ") for line in sheets]
     zone = zone or _own_zone(table)
@@ -221,7 +221,7 @@ def _periods(
         f"slots are {minutes[odd.argmax()]:g} minutes apart. Use slots of {MIN_SLOT_MINUTES} to "
         f"{MAX_SLOT_MINUTES} whole minutes, or name other times with {option('time_column')}."
     )
-    table.check(time, odd, problem + found.options.or_count)
+    table.check(time, odd, problem + found.options.counting_remedy)
     problem = f"starts no period of a market. If it ends one, give {option('timestamps', 'end')}."
     table.refuse(time, used & (timing.start_s % 300 > 0) & (not table.has("slope")), problem)
     return np.vstack((rows[used], np.column_stack((timing.again_s, rows[:, 1:]))[again]))

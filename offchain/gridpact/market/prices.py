@@ -6,8 +6,7 @@ from datetime import date, tzinfo
 from pathlib import Path
 
 from gridpact.errors import InputError
-from gridpact.files.grids import grids, is_workbook
-from gridpact.files.text import to_utf8
+from gridpact.files.grids import grids
 from gridpact.files.timed_table import NoSeries
 from gridpact.market.entsoe import price_tables
 from gridpact.market.exports import read_export
@@ -80,17 +79,11 @@ def _read(source: Source, zone: tzinfo | None, options: PriceOptions) -> Series:
     data, label = source.read(), source.label
     if source.kind == "prices":
         return read_price_file(grids(data, label)[0], label, options)
-    try:
-        data = data if is_workbook(data) else to_utf8(data, label)
-    except InputError as error:
-        raise NoSeries(error) from None
     found = price_tables(data, label)
     try:
-        report = bool(found) and is_report(found[0])
+        report = next(filter(is_report, found[:1]), None)
     except InputError as error:
         raise NoSeries(error) from None
     return (
-        read_report(found[0], label, options)
-        if report
-        else read_export(found, label, options, zone)
+        read_report(report, label, options) if report else read_export(found, label, options, zone)
     )

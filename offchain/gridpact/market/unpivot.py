@@ -18,7 +18,7 @@ _LEAST_HOURS = 23
 _PREFIX = re.compile(r"^.*[._](?=[^\W\d])")  # as in Values.Hour01
 
 
-def upright(grid: Grid, counted: bool) -> Grid:
+def unpivot(grid: Grid, counted: bool) -> Grid:
     """Add the header that bare columns lack, or turn a column for each time or day into rows.
 
     Rows that will be `counted` include the periods with no price.
